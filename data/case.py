@@ -1,0 +1,54 @@
+"""What water and sewer cases have in common. Every quantity is in SI units."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pipeopt.data.units import DisplayUnits
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    """Cost per metre = coefficient · D^exponent, with D in metres."""
+
+    coefficient: float
+    exponent: float
+
+    def __call__(self, diameter: float) -> float:
+        return float(self.coefficient * diameter**self.exponent)
+
+
+@dataclass(frozen=True)
+class Size:
+    """One row of the catalogue."""
+
+    diameter: float
+    cost: float
+    name: str = ""
+    roughness: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Case:
+    """A design problem. Get one from `load` or `from_frames`."""
+
+    kind: ClassVar[str]
+
+    name: str
+    title: str = ""
+    currency: str = ""
+    source: str = ""
+    note: str = ""
+    units: DisplayUnits
+    catalog: tuple[Size, ...]
+    """From the smallest bore up."""
+    cost_curve: CostCurve | None
+    """None where the case gives none and the catalogue is too short to fit one."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def lengths(self) -> dict[str, float]:
+        """The length of each pipe, by ID."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} case {self.name!r}: {len(self.lengths)} pipes>"

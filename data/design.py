@@ -1,0 +1,22 @@
+"""A design: the new pipe to lay, and nothing that can be computed from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """A run of one size, in metres."""
+
+    diameter: float
+    length: float
+    name: str = ""
+    """The catalogue row's name, which tells apart rows of one bore."""
+
+
+@dataclass(frozen=True)
+class Design:
+    segments: Mapping[str, tuple[Segment, ...]]
+    """By pipe ID, upstream first. Beside an existing pipe, a segment is its parallel."""
+    continuous: bool = False
+    """Diameters are free within the catalogue's range, and the cost curve prices them."""

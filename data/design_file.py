@@ -1,0 +1,84 @@
+"""A design as a CSV file: one row for each segment of new pipe, upstream first."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipeopt.data import schema
+from pipeopt.data.case import Case, Size
+from pipeopt.data.design import Design, Segment
+from pipeopt.data.errors import Findings
+from pipeopt.data.output import FORMULA_STARTS, csv_bytes
+from pipeopt.data.records import read_records
+from pipeopt.data.table import read_csv
+
+SAME_BORE = 5e-5
+"""Metres within which a typed diameter is taken for a catalogue size."""
+
+
+def sizes_matching(catalog: Sequence[Size], segment: Segment) -> list[Size]:
+    """The catalogue rows that a segment can mean: one, unless it is ambiguous or not for sale."""
+    near = [size for size in catalog if abs(size.diameter - segment.diameter) <= SAME_BORE]
+    if len(near) > 1:
+        near = [size for size in near if size.name == segment.name] or near
+        closest = min(abs(size.diameter - segment.diameter) for size in near)
+        near = [size for size in near if abs(size.diameter - segment.diameter) == closest]
+    return near
+
+
+def read_design(case: Case, path: str | os.PathLike[str]) -> Design:
+    """Read a design for `case`. Raises `InputError` with every fault."""
+    return read_design_noting(case, Path(path), Findings())
+
+
+def read_design_noting(case: Case, path: Path, findings: Findings) -> Design:
+    sheet = read_records(read_csv(path, findings), schema.DESIGN, findings)
+    lengths = case.lengths
+    records = [record for record in sheet.records if record.sound]
+    for record in records:
+        for key in {"pipe", "name"} & record.values.keys():
+            text = record.values[key]
+            if text[0] == "'" and text[1:].startswith(FORMULA_STARTS) and text not in lengths:
+                record.values[key] = text[1:]
+    rows_of = Counter(record.values["pipe"] for record in records)
+
+    segments: dict[str, tuple[Segment, ...]] = {}
+    flags = set()
+    for record in records:
+        values = dict(record.values)
+        pipe = values.pop("pipe")
+        flags.add(values.pop("continuous", None))
+        if pipe not in lengths:
+            findings.fault(record.where, f"case {case.name!r} has no such pipe")
+        elif "length" not in values and rows_of[pipe] > 1:
+            findings.fault(record.where, "a pipe of several segments needs the length of each")
+        else:
+            segment = Segment(**{"length": lengths[pipe], **values})
+            segments[pipe] = (*segments.get(pipe, ()), segment)
+    if {True, False} <= flags:
+        findings.fault(sheet.name, "continuous must be the same on every row")
+    findings.raise_faults()
+    if flags - {None}:
+        return Design(segments, continuous=True in flags)
+    return Design(segments, _looks_continuous(case, [s for run in segments.values() for s in run]))
+
+
+def _looks_continuous(case: Case, segments: Sequence[Segment]) -> bool:
+    """Most bores are not for sale. The ends of the range, where optima gather, do not count."""
+    low, high = case.catalog[0].diameter + SAME_BORE, case.catalog[-1].diameter - SAME_BORE
+    inner = [segment for segment in segments if low < segment.diameter < high]
+    return 2 * sum(not sizes_matching(case.catalog, segment) for segment in inner) > len(inner)
+
+
+def design_csv(case: Case, design: Design) -> bytes:
+    rows = [(pipe, s) for pipe in case.lengths for s in design.segments.get(pipe, ())]
+    columns: dict[str, Sequence[object]] = {"pipe": [pipe for pipe, _ in rows]}
+    for quantity in ("diameter", "length"):
+        heading, scale = case.units.convert(f"{quantity}_m")
+        columns[heading] = [getattr(segment, quantity) / scale for _, segment in rows]
+    if any(segment.name for _, segment in rows):
+        columns["name"] = [segment.name for _, segment in rows]
+    if design.continuous:
+        columns["continuous"] = [True] * len(rows)
+    return csv_bytes(list(columns), zip(*columns.values(), strict=True))

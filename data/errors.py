@@ -1,0 +1,59 @@
+"""Faults in a user's input, gathered so that one run reports them all."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+MOST_FAULTS_SHOWN = 40
+
+
+class InputError(ValueError):
+    """Bad input or usage. `faults` holds one message for each fault."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(abridged(self.faults, MOST_FAULTS_SHOWN))
+
+
+@dataclass
+class Findings:
+    """What a reader has found so far: faults stop the run, warnings do not."""
+
+    faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def fault(self, where: str, message: str) -> None:
+        self.faults.append(f"{where}: {message}")
+
+    def warn(self, where: str, message: str) -> None:
+        self.warnings.append(f"{where}: {message}")
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(*dict.fromkeys(self.faults))
+
+
+def suggestion(word: str, valid: Iterable[str], cutoff: float = 0.6) -> str:
+    """The end of a message about an unknown word: the nearest valid one, if any is near."""
+    by_lower_case = {name.lower(): name for name in valid}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+
+
+def unknown_name(what: str, word: str, valid: Iterable[str]) -> str:
+    """A message for a word that is not one of a short list."""
+    names = list(valid)
+    return f"unknown {what} {word!r}{suggestion(word, names)} (choose from {', '.join(names)})"
+
+
+def abridged(items: Sequence[str], most: int) -> list[str]:
+    if len(items) <= most:
+        return list(items)
+    return [*items[:most], f"and {len(items) - most:,} more"]
+
+
+def listing(ids: Iterable[str], most: int = 8) -> str:
+    return ", ".join(abridged([repr(name) for name in ids], most))

@@ -1,0 +1,51 @@
+"""Numbers as people type them, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{mark}]\d*)?")
+    for mark, group in ((".", ", '\u00a0\u202f"), (",", ". '\u00a0\u202f"))
+}
+
+
+def _read(text: str, mark: str) -> float | None:
+    text = text.replace("\u2212", "-")
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^\d+\-{mark}]", "", text)
+    elif mark == "," and "." in text:
+        return None
+    text = text.replace(mark, ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that a table's numbers show, or None if none of them settles it."""
+    votes = {".": 0, ",": 0}
+    for text in cells:
+        if "." in text or "," in text:
+            readable = [mark for mark in votes if _read(text, mark) is not None]
+            if len(readable) == 1:
+                votes[readable[0]] += 1
+                if votes[readable[0]] > 100:
+                    break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_number(text: str, mark: str | None, delimiter: str) -> float:
+    """Raises ValueError, with the end of a sentence, for what is not plainly one number."""
+    if mark is None and ("," in text or delimiter == ";"):
+        with_point, with_comma = _read(text, "."), _read(text, ",")
+        if with_point is not None and with_comma is not None and with_point != with_comma:
+            raise ValueError(
+                f"could be {with_point:g} or {with_comma:g}; "
+                "write it without a thousands separator, or with a fourth decimal"
+            )
+    number = _read(text, mark or ".")
+    if number is None:
+        mixed = _read(text, "." if mark == "," else ",") is not None
+        raise ValueError(
+            f"does not use the decimal mark {mark!r} of the rest" if mixed else "is not a number"
+        )
+    return number

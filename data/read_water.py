@@ -1,0 +1,179 @@
+"""Settings and tables into a validated `WaterCase`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pipeopt.data import schema
+from pipeopt.data.errors import Findings, listing
+from pipeopt.data.forest import components, grow_forest
+from pipeopt.data.read_common import (
+    check_links,
+    check_reference,
+    display_units,
+    index_by_id,
+    link_values,
+    read_prices,
+    require_rows,
+)
+from pipeopt.data.records import Record, Sheet, read_records
+from pipeopt.data.settings import check_order, read_law, read_section
+from pipeopt.data.table import Table
+from pipeopt.data.units import UNITS
+from pipeopt.data.water import HeadLoss, Limits, Node, Pipe, WaterCase
+
+
+def read_water(
+    labels: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    tables: Mapping[str, Table],
+    findings: Findings,
+) -> WaterCase:
+    law = read_law(settings, schema.WATER_LAWS, findings)
+    roughness = schema.ROUGHNESS[law]
+    law_keys = (schema.LAW, roughness, *(schema.POWER_LAW if law == "power" else ()))
+    headloss = read_section(settings, "headloss", law_keys, findings)
+    cost = read_section(settings, "cost", schema.COST_CURVE, findings)
+    limits = read_section(settings, "limits", schema.WATER_LIMITS, findings)
+    nodes = read_records(tables["nodes"], schema.WATER_NODES, findings)
+    pipes = read_records(tables["pipes"], (*schema.WATER_PIPES, roughness), findings)
+    catalog = read_records(tables["catalog"], (*schema.CATALOG, roughness), findings)
+
+    require_rows(findings, nodes, pipes, catalog)
+    check_order(limits, findings, "pressure", "velocity", "gradient")
+    sizes, curve = read_prices(catalog, cost, findings)
+    node_records = index_by_id(nodes, findings)
+    _check_nodes(nodes, limits, findings)
+    _check_pipes(pipes, findings)
+    if law != "power" and headloss.sound:
+        _check_roughness(headloss, pipes, catalog, findings)
+    if check_links(pipes, node_records, findings):
+        _check_supply(node_records, pipes, findings)
+    findings.raise_faults()
+
+    case = WaterCase(
+        **labels,
+        units=display_units(nodes, pipes, catalog),
+        catalog=sizes,
+        cost_curve=curve,
+        nodes=tuple(Node(**record.values) for record in nodes.records),
+        pipes=tuple(Pipe(**link_values(record)) for record in pipes.records),
+        headloss=_headloss(headloss.values),
+        limits=Limits(**limits.values),
+    )
+    _warn_of_surprises(case, findings)
+    return replace(case, warnings=tuple(findings.warnings))
+
+
+def _headloss(keys: dict[str, Any]) -> HeadLoss:
+    if keys["law"] != "power":
+        return HeadLoss(**keys)
+    flow_power, diameter_power = keys["flow_exponent"], keys["diameter_exponent"]
+    coefficient = (
+        keys["coefficient"]
+        * UNITS["length"][keys.get("diameter_unit", "m")] ** diameter_power
+        / UNITS["flow"][keys.get("flow_unit", "m3s")] ** flow_power
+    )
+    return HeadLoss("power", keys.get("roughness", 1.0), coefficient, flow_power, diameter_power)
+
+
+def _check_nodes(nodes: Sheet, limits: Record, findings: Findings) -> None:
+    for record in (record for record in nodes.records if record.sound):
+        given = record.values.keys()
+        check_order(record, findings, "pressure")
+        pressures = {"min_pressure", "max_pressure"}
+        if "elevation" in given:
+            continue
+        if pressures & given or ("head" not in given and pressures & limits.values.keys()):
+            findings.fault(record.where, "has a pressure limit but no elevation to measure it from")
+        elif not {"head", "min_head"} & given:
+            findings.fault(record.where, "a junction needs an elevation (or a min_head)")
+
+
+def _check_pipes(pipes: Sheet, findings: Findings) -> None:
+    by_id = index_by_id(pipes, findings)
+    for record in (record for record in pipes.records if record.sound):
+        values = record.values
+        if values.get("parallel") and "diameter" not in values:
+            findings.fault(record.where, "parallel needs the diameter of the existing pipe")
+        if "same_size_as" in values and "diameter" in values:
+            findings.fault(record.where, "an existing pipe has its size; drop same_size_as")
+        if values.get("same_size_as") == values["id"]:
+            findings.fault(record.where, "same_size_as names the pipe itself")
+        check_reference(record, "same_size_as", by_id, "pipe", findings)
+
+
+def _check_roughness(headloss: Record, pipes: Sheet, catalog: Sheet, findings: Findings) -> None:
+    if "roughness" not in headloss.values:
+        name = schema.ROUGHNESS[headloss.values["law"]].spellings[:2][-1]
+        every_size_has_one = all("roughness" in r.values or not r.sound for r in catalog.records)
+        lacking = [
+            record.values["id"]
+            for record in pipes.records
+            if record.sound
+            and "roughness" not in record.values
+            and ("diameter" in record.values or not every_size_has_one)
+        ]
+        if lacking:
+            findings.fault(
+                headloss.where, f"{name} is missing, and pipes {listing(lacking)} have none"
+            )
+    if schema.ROUGHNESS[headloss.values["law"]].units:
+        records = [headloss, *pipes.records, *catalog.records]
+        smallest = min((r.values.get("diameter", 30.0) for r in records), default=30.0)
+        for record in records:
+            if record.values.get("roughness", 0.0) >= record.values.get("diameter", smallest):
+                findings.fault(record.where, "roughness is as large as a bore; check its unit")
+
+
+def _check_supply(nodes: dict[str, Record], pipes: Sheet, findings: Findings) -> None:
+    """Every node must reach a reservoir, and the flows of its network must be able to balance."""
+    links = ((record.values["from"], record.values["to"]) for record in pipes.records)
+    for group in components(nodes, links):
+        if not all(nodes[name].sound for name in group):
+            continue
+        members = [Node(**nodes[name].values) for name in group]
+        reservoirs = [node for node in members if node.head is not None]
+        demands = [node.demand or 0.0 for node in members]
+        if len(reservoirs) == 0 and not any("head" in r.values for r in nodes.values()):
+            findings.fault(nodes[group[0]].where, "no node has a head, so there is no reservoir")
+            return
+        if not reservoirs:
+            for name in group:
+                findings.fault(nodes[name].where, "is not connected to any reservoir")
+        elif not any(node.balances for node in reservoirs) and (
+            abs(sum(demands)) > 1e-9 * sum(map(abs, demands))
+            or all((node.demand or 0.0) >= 0 for node in reservoirs)
+        ):
+            findings.fault(
+                nodes[reservoirs[0].id].where,
+                f"no reservoir balances this network (its demands add up to {sum(demands):.6g} "
+                "m3/s); leave the demand of the source blank",
+            )
+
+
+def _warn_of_surprises(case: WaterCase, findings: Findings) -> None:
+    overruled = [p.id for p in case.pipes if p.diameter is None and p.roughness is not None]
+    if overruled and any(size.roughness is not None for size in case.catalog):
+        findings.warn(
+            "pipes",
+            f"the catalogue's roughness comes before that of new pipes {listing(overruled)}",
+        )
+    if all(pipe.flow is None for pipe in case.pipes):
+        return
+    branches = grow_forest(case).branches
+    feeder = {branch.far: branch for branch in branches}
+    starved = {
+        feeder[branch.near].pipe.id: None
+        for branch in branches
+        if branch.pipe.flow is not None
+        and branch.near in feeder
+        and feeder[branch.near].pipe.flow is None
+        and 0 <= feeder[branch.near].flow < branch.flow
+    }
+    if starved:
+        findings.warn(
+            "pipes",
+            f"pipes {listing(starved)} have no given flow, so they carry the demands beyond them, "
+            "which is less than the given flow of a pipe that they feed",
+        )

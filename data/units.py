@@ -1,0 +1,74 @@
+"""Units as they end a column's name, with their size in SI."""
+
+from dataclasses import dataclass
+
+FOOT = 0.3048
+INCH = 0.0254
+GRAVITY = 9.80665
+_US_GALLON = 231 * INCH**3
+_DAY = 86400
+_PASCAL_AS_HEAD = 1 / (1000 * GRAVITY)
+
+_LENGTH = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": INCH, "ft": FOOT, "mi": 5280 * FOOT}
+
+UNITS: dict[str, dict[str, float]] = {
+    "length": _LENGTH,
+    "per_length": {unit: 1 / metres for unit, metres in _LENGTH.items()},
+    "pressure": {
+        "m": 1.0,
+        "ft": FOOT,
+        "kpa": 1e3 * _PASCAL_AS_HEAD,
+        "bar": 1e5 * _PASCAL_AS_HEAD,
+        "psi": 0.45359237 * GRAVITY / INCH**2 * _PASCAL_AS_HEAD,
+    },
+    "flow": {
+        "m3s": 1.0,
+        "m3min": 1 / 60,
+        "m3h": 1 / 3600,
+        "m3d": 1 / _DAY,
+        "lps": 1e-3,
+        "lpm": 1e-3 / 60,
+        "mld": 1e3 / _DAY,
+        "cfs": FOOT**3,
+        "gpm": _US_GALLON / 60,
+        "mgd": 1e6 * _US_GALLON / _DAY,
+    },
+    "velocity": {"ms": 1.0, "mps": 1.0, "fts": FOOT, "fps": FOOT},
+    "stress": {"pa": 1.0, "psf": 0.45359237 * GRAVITY / FOOT**2},
+}
+
+
+@dataclass(frozen=True)
+class DisplayUnits:
+    """The units that a case was written in, which its tables are shown in."""
+
+    diameter: str = "mm"
+    length: str = "m"
+    level: str = "m"
+    pressure: str = "m"
+    flow: str = "m3s"
+    velocity: str = "ms"
+
+    def convert(self, column: str) -> tuple[str, float]:
+        """The name of an SI column in these units, and the number to divide its values by."""
+        stem, _, si_unit = column.rpartition("_")
+        if si_unit == "m3s":
+            quantity, unit = "flow", self.flow
+        elif si_unit == "ms":
+            quantity, unit = "velocity", self.velocity
+        elif si_unit != "m":
+            return column, 1.0
+        elif stem.endswith("_per"):
+            quantity, unit = "per_length", self.level if "head" in stem else self.length
+        elif "diameter" in stem:
+            quantity, unit = "length", self.diameter
+        elif "length" in stem:
+            quantity, unit = "length", self.length
+        elif "pressure" in stem:
+            quantity, unit = "pressure", self.pressure
+        else:
+            quantity, unit = "length", self.level
+        return f"{stem}_{unit}", UNITS[quantity][unit]
+
+    def show_diameter(self, metres: float) -> str:
+        return f"{metres / _LENGTH[self.diameter]:.6g} {self.diameter}"

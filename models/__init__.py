@@ -1,0 +1,1 @@
+"""Hydraulics and formulations. Nothing here calls a solver or touches a file."""

@@ -1,0 +1,75 @@
+"""The five head-loss laws, on arrays. Flows are magnitudes, and everything is in SI units."""
+
+import numpy as np
+
+from pipeopt.data.units import FOOT, GRAVITY
+from pipeopt.data.water import HeadLoss
+from pipeopt.models.numerics import Array, Values
+
+# EPANET works in feet, with rounded constants.
+_EPANET_LAWS = ("hazen-williams", "darcy-weisbach")
+_EPANET_HAZEN_WILLIAMS = 4.727 * FOOT ** (4.871 - 3 * 1.852)
+_EPANET_GRAVITY = 32.2 * FOOT
+_EPANET_VISCOSITY = 1.1e-5 * FOOT**2
+_EPANET_LOCAL_LOSS = 0.02517 / FOOT
+
+
+def speed(flow: Values, diameter: Values) -> Array:
+    return np.asarray(flow / (np.pi / 4 * diameter**2))
+
+
+def friction_gradient(law: HeadLoss, flow: Values, diameter: Values, roughness: Values) -> Array:
+    """Head lost to friction in one metre of pipe."""
+    velocity, radius = speed(flow, diameter), diameter / 4
+    match law.law:
+        case "hazen-williams":
+            gradient = _EPANET_HAZEN_WILLIAMS * (flow / roughness) ** 1.852 / diameter**4.871
+        case "darcy-weisbach":
+            factor = _friction_factor(velocity * diameter / _EPANET_VISCOSITY, roughness / diameter)
+            gradient = factor / diameter * velocity**2 / (2 * _EPANET_GRAVITY)
+        case "manning":
+            gradient = (roughness * velocity) ** 2 / radius ** (4 / 3)
+        case "christensen":
+            # Samani et al. (1995), eq. 4 and 5. They cross at R/k = 276, and each is the
+            # lower of the two on its own side.
+            coarse = 8.25 * roughness ** (-1 / 6) * radius ** (2 / 3)
+            fine = 13.18 * roughness ** (-1 / 12) * radius ** (7 / 12)
+            gradient = (velocity / np.minimum(coarse, fine)) ** 2 / GRAVITY
+        case "power":
+            carried = (flow / roughness) ** law.flow_exponent
+            gradient = law.coefficient * carried / diameter**law.diameter_exponent
+        case _:
+            raise ValueError(f"unknown head-loss law {law.law!r}")
+    return np.asarray(gradient)
+
+
+def head_loss(
+    law: HeadLoss, flow: Values, diameter: Values, roughness: Values, length: Values, zeta: Values
+) -> Array:
+    """Friction plus local losses, ζ·V²/2g (Samani et al., eq. 9)."""
+    if law.law in _EPANET_LAWS:
+        velocity_head = _EPANET_LOCAL_LOSS * flow**2 / diameter**4
+    else:
+        velocity_head = speed(flow, diameter) ** 2 / (2 * GRAVITY)
+    return length * friction_gradient(law, flow, diameter, roughness) + zeta * velocity_head
+
+
+def diameter_exponent(law: HeadLoss) -> float:
+    """The b of loss ∝ D^-b; for a law that is not a pure power, its typical value."""
+    typical = {"hazen-williams": 4.871, "darcy-weisbach": 5.0, "power": law.diameter_exponent}
+    return typical.get(law.law, 16 / 3)
+
+
+def _friction_factor(reynolds: Array, relative_roughness: Values) -> Array:
+    """64/Re up to 2000, Swamee-Jain from 4000, and between them the cubic that meets both."""
+    viscous = 5.74 / np.maximum(reynolds, 4000) ** 0.9
+    argument = relative_roughness / 3.7 + viscous
+    turbulent = 0.25 / np.log10(argument) ** 2
+    turbulent_slope = turbulent * 0.9 * viscous / (argument * np.log(argument))
+    t = np.clip(reynolds / 2000 - 1, 0, 1)
+    cubic = (
+        0.032 * (1 + t) * (1 - t) ** 2
+        + turbulent * t**2 * (3 - 2 * t)
+        + turbulent_slope * t**2 * (t - 1)
+    )
+    return np.where(reynolds <= 2000, 64 / np.maximum(reynolds, 1e-30), cubic)

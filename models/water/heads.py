@@ -1,0 +1,89 @@
+"""The heads that each node must have, and the heads that it can have."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from pipeopt.data.forest import Branch, Forest
+from pipeopt.data.water import Limits, Node, WaterCase
+
+SLACK = 1e-7
+"""Metres of head that rounding may cost, as the solvers allow themselves."""
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+    def within(self, other: "Range") -> "Range":
+        return Range(max(self.low, other.low), min(self.high, other.high))
+
+    @property
+    def is_empty(self) -> bool:
+        return self.low > self.high + SLACK
+
+
+def head_limits(case: WaterCase) -> dict[str, Range]:
+    return {node.id: _limits_of(node, case.limits) for node in case.nodes}
+
+
+def _limits_of(node: Node, limits: Limits) -> Range:
+    lows, highs = [-inf if node.min_head is None else node.min_head], [inf]
+    least, most = node.min_pressure, node.max_pressure
+    if node.head is None:
+        least = limits.min_pressure if least is None else least
+        most = limits.max_pressure if most is None else most
+    else:
+        # A valve throttles surplus head: on the way out of a supply, or into a receiver.
+        if node.demand is None or node.demand >= 0:
+            lows.append(node.head)
+        if node.demand is None or node.demand < 0:
+            highs.append(node.head)
+    if node.elevation is not None:
+        lows += [] if least is None else [node.elevation + least]
+        highs += [] if most is None else [node.elevation + most]
+    return Range(max(lows), min(highs))
+
+
+def _drop(branch: Branch, losses: Mapping[str, Range]) -> Range:
+    least, most = losses[branch.pipe.id]
+    return Range(least, most) if branch.sign > 0 else Range(-most, -least)
+
+
+def reachable_heads(
+    forest: Forest, limits: Mapping[str, Range], losses: Mapping[str, Range]
+) -> dict[str, Range]:
+    """What the roots can bring to each node, whatever that does to the others."""
+    heads = {root: limits[root] for root in forest.roots}
+    for branch in forest.branches:
+        drop, near = _drop(branch, losses), heads[branch.near]
+        heads[branch.far] = Range(near.low - drop.high, near.high - drop.low)
+    return heads
+
+
+def needed_heads(
+    forest: Forest, limits: Mapping[str, Range], losses: Mapping[str, Range]
+) -> dict[str, Range]:
+    """The heads at each node that leave it, and all beyond it, able to keep their limits."""
+    heads = dict(limits)
+    for branch in reversed(forest.branches):
+        drop, far = _drop(branch, losses), heads[branch.far]
+        needed = Range(far.low + drop.low, far.high + drop.high)
+        heads[branch.near] = heads[branch.near].within(needed)
+    return heads
+
+
+def head_windows(
+    forest: Forest, limits: Mapping[str, Range], losses: Mapping[str, Range]
+) -> dict[str, Range]:
+    """Each node's head in any design that holds. One empty window proves that there is none."""
+    heads = needed_heads(forest, limits, losses)
+    for branch in forest.branches:
+        drop, near = _drop(branch, losses), heads[branch.near]
+        reachable = Range(near.low - drop.high, near.high - drop.low)
+        heads[branch.far] = heads[branch.far].within(reachable)
+    return heads
+
+
+def greatest_loss(branch: Branch, windows: Mapping[str, Range]) -> float:
+    return windows[branch.upstream].high - windows[branch.downstream].low + SLACK

@@ -1,0 +1,105 @@
+"""`nlp`: continuous diameters, with head losses as the variables (Samani et al., 1995).
+
+A pipe that loses h ∝ D^-b and costs c ∝ D^m costs c0 (h / h0)^(-m/b), where c0 and h0 belong to
+any reference diameter. That is convex in h and every constraint is linear, so a local optimum is
+the optimum. Where the law is not a pure power, b is its local exponent, and the model is solved
+again with the answer as the reference until the two agree.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pipeopt.models.algebra import Model, Term, bounds
+from pipeopt.models.numerics import Array
+from pipeopt.models.water.continuous import ContinuousProblem
+
+
+class Reference(NamedTuple):
+    """The c0, h0 and b of each pipe."""
+
+    cost: list[float]
+    loss: list[float]
+    exponent: list[float]
+
+    @classmethod
+    def at(cls, problem: ContinuousProblem, diameter: Array) -> "Reference":
+        functions = (problem.cost, problem.loss, problem.loss_exponent)
+        return cls(*(function(diameter).tolist() for function in functions))
+
+
+def build(problem: ContinuousProblem, diameter: Array) -> Model:
+    model = _hydraulics(problem, diameter)
+    c0, _, b = Reference.at(problem, diameter)
+    power = problem.price.exponent
+
+    @model.Objective(sense=pyo.minimize)
+    def cost(m: Model) -> Term:
+        """Σ_p c0[p] (h[p] / h0[p])^(-m/b)  (eq. 14 to 17)."""
+        return sum(c0[p] * m.relative_loss[p] ** (-power / b[p]) for p in m.leaders)
+
+    return model
+
+
+def build_tangents(problem: ContinuousProblem, diameter: Array, touches: Sequence[Array]) -> Model:
+    """The same model for an LP solver: each pipe's cost lies on or above its tangents."""
+    model = _hydraulics(problem, diameter)
+    c0, h0, _ = Reference.at(problem, diameter)
+    points = [Reference.at(problem, touch) for touch in touches]
+    model.sized = pyo.Set(initialize=[p for p in model.leaders if c0[p] > 0 and h0[p] > 0])
+    model.tangents = pyo.Set(
+        initialize=[
+            (p, t)
+            for p in model.sized
+            for t in {point.loss[p]: t for t, point in enumerate(points)}.values()
+        ],
+        dimen=2,
+    )
+    model.relative_cost = pyo.Var(model.sized, domain=pyo.NonNegativeReals)
+
+    @model.Constraint(model.tangents)
+    def cost_is_above_tangent(m: Model, p: int, t: int) -> Term:
+        """c[p] ≥ c_t (1 - (m/b) (h[p] / h_t - 1))."""
+        c, h, b = (values[p] for values in points[t])
+        tangent = c * (1 - problem.price.exponent / b * (m.loss[p] / h - 1))
+        return m.relative_cost[p] >= tangent / c0[p]
+
+    @model.Objective(sense=pyo.minimize)
+    def cost(m: Model) -> Term:
+        return sum(c0[p] * (m.relative_cost[p] if p in m.sized else 1) for p in m.leaders)
+
+    return model
+
+
+def _hydraulics(problem: ContinuousProblem, diameter: Array) -> Model:
+    branches, leader = problem.forest.branches, problem.leader.tolist()
+    _, h0, b = Reference.at(problem, diameter)
+    least, most = problem.loss(problem.largest), problem.loss(problem.smallest_useful)
+
+    def catalogue_range(m: Model, p: int) -> tuple[float, float]:
+        return (min(least[p], most[p]) / h0[p], most[p] / h0[p]) if h0[p] > 0 else (1, 1)
+
+    model = pyo.ConcreteModel()
+    model.pipes = pyo.RangeSet(0, len(branches) - 1)
+    model.leaders = pyo.Set(initialize=sorted(set(leader)))
+    model.nodes = pyo.Set(initialize=list(problem.limits))
+    model.relative_loss = pyo.Var(model.leaders, bounds=catalogue_range, initialize=1)
+    model.head = pyo.Var(model.nodes, bounds=lambda m, node: bounds(*problem.limits[node]))
+
+    @model.Expression(model.pipes)
+    def loss(m: Model, p: int) -> Term:
+        """h[p]. Pipes of one diameter change their losses in step  (eq. 19)."""
+        return h0[p] * (1 + b[p] / b[leader[p]] * (m.relative_loss[leader[p]] - 1))
+
+    @model.Constraint(model.pipes)
+    def head_falls_along_pipe(m: Model, p: int) -> Term:
+        """H[upstream] - H[downstream] = h[p]  (eq. 18, pipe by pipe)."""
+        return m.head[branches[p].upstream] - m.head[branches[p].downstream] == m.loss[p]
+
+    return model
+
+
+def read_losses(model: Model) -> Array:
+    return np.array([pyo.value(model.loss[p]) for p in model.pipes])

@@ -1,0 +1,129 @@
+"""What may be done with each pipe, at what cost and loss of head.
+
+Speed and gradient limits only filter these lists, so every formulation gets them at once.
+"""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeopt.data.case import Size
+from pipeopt.data.design_file import SAME_BORE
+from pipeopt.data.forest import Branch, components
+from pipeopt.data.water import WaterCase
+from pipeopt.models.numerics import Array, Values, first_true
+from pipeopt.models.water.headloss import friction_gradient, head_loss, speed
+
+
+class Option(NamedTuple):
+    size: Size | None
+    """The new pipe, alone or beside an existing one. None leaves the existing pipe alone."""
+    cost: float
+    loss: float
+
+
+def pipe_options(case: WaterCase, branches: Sequence[Branch]) -> dict[str, tuple[Option, ...]]:
+    """For each pipe, the options within the limits, from the smallest bore up."""
+    options = _new_pipes(case, [branch for branch in branches if branch.pipe.diameter is None])
+    for branch in branches:
+        if (bore := branch.pipe.diameter) is not None:
+            doubled = _doubled(case, branch, bore) if branch.pipe.parallel else ()
+            options[branch.pipe.id] = (*_left_alone(case, branch, bore), *doubled)
+    return options
+
+
+def tied_groups(case: WaterCase) -> list[list[str]]:
+    """The sets of two or more pipes that `same_size_as` gives one size."""
+    links = [(pipe.id, pipe.same_size_as) for pipe in case.pipes if pipe.same_size_as is not None]
+    return components(dict.fromkeys(name for link in links for name in link), links)
+
+
+def with_common_sizes(
+    case: WaterCase, options: dict[str, tuple[Option, ...]]
+) -> tuple[dict[str, tuple[Option, ...]], list[list[str]]]:
+    """The options that tied pipes have in common, and the groups that still have a choice."""
+    existing = {pipe.id: pipe.diameter for pipe in case.pipes if pipe.diameter is not None}
+    options, groups = dict(options), []
+    for group in tied_groups(case):
+        new = [pipe for pipe in group if pipe not in existing]
+        bores = set.intersection(*({bore_of(option) for option in options[pipe]} for pipe in new))
+        for given in (existing[pipe] for pipe in group if pipe in existing):
+            bores = {bore for bore in bores if abs(bore - given) <= SAME_BORE}
+        for pipe in new:
+            options[pipe] = tuple(option for option in options[pipe] if bore_of(option) in bores)
+        if len(new) > 1 and len(bores) > 1:
+            groups.append(new)
+    return options, groups
+
+
+def bore_of(option: Option) -> float:
+    return option.size.diameter if option.size else 0.0
+
+
+def within_limits(case: WaterCase, flow: Values, diameter: Values, roughness: Values) -> Array:
+    """A pipe without flow is exempt from the lower limits: no size could meet them."""
+    limits = case.limits
+    allowed = np.asarray(True)
+    for value, least, most in (
+        (speed(flow, diameter), limits.min_velocity, limits.max_velocity),
+        (
+            friction_gradient(case.headloss, flow, diameter, roughness),
+            limits.min_gradient,
+            limits.max_gradient,
+        ),
+    ):
+        high_enough = (value >= (least or 0.0) * (1 - 1e-9)) | (flow == 0)
+        allowed = allowed & high_enough & (value <= (most or inf) * (1 + 1e-9))
+    return allowed
+
+
+def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> dict[str, tuple[Option, ...]]:
+    if not branches:
+        return {}
+    pipes = [branch.pipe for branch in branches]
+    flow = np.array([[abs(branch.flow)] for branch in branches])
+    length = np.array([[pipe.length] for pipe in pipes])
+    zeta = np.array([[pipe.minor_loss] for pipe in pipes])
+    bore = np.array([size.diameter for size in case.catalog])
+    roughness = np.array([[case.new_roughness(p, size) for size in case.catalog] for p in pipes])
+    losses = head_loss(case.headloss, flow, bore, roughness, length, zeta).tolist()
+    allowed = within_limits(case, flow, bore, roughness).tolist()
+    return {
+        pipe.id: tuple(
+            Option(size, size.cost * pipe.length, loss)
+            for size, loss, fits in zip(case.catalog, losses[row], allowed[row], strict=True)
+            if fits
+        )
+        for row, pipe in enumerate(pipes)
+    }
+
+
+def _left_alone(case: WaterCase, branch: Branch, bore: float) -> tuple[Option, ...]:
+    pipe, flow = branch.pipe, abs(branch.flow)
+    roughness = case.existing_roughness(pipe)
+    loss = head_loss(case.headloss, flow, bore, roughness, pipe.length, pipe.minor_loss)
+    return (Option(None, 0.0, float(loss)),) if within_limits(case, flow, bore, roughness) else ()
+
+
+def _doubled(case: WaterCase, branch: Branch, old_bore: float) -> tuple[Option, ...]:
+    """The flow divides so that the old pipe and the new lose the same head."""
+    pipe, flow = branch.pipe, abs(branch.flow)
+    old = (old_bore, case.existing_roughness(pipe))
+    new = (
+        np.array([size.diameter for size in case.catalog]),
+        np.array([case.new_roughness(pipe, size) for size in case.catalog]),
+    )
+
+    def loss(part: Array, wall: tuple[Values, Values]) -> Array:
+        return head_loss(case.headloss, part, *wall, pipe.length, pipe.minor_loss)
+
+    none = np.zeros(len(case.catalog))
+    in_new = first_true(lambda part: loss(part, new) >= loss(flow - part, old), none, none + flow)
+    allowed = within_limits(case, in_new, *new) & within_limits(case, flow - in_new, *old)
+    return tuple(
+        Option(size, size.cost * pipe.length, float(lost))
+        for size, lost, fits in zip(case.catalog, loss(in_new, new), allowed, strict=True)
+        if fits
+    )

@@ -1,0 +1,25 @@
+"""`split-lp`: the length of each catalogue size in each pipe (Mukherjee and Mehta, 1978).
+
+Exact for pipes that may change size along their length, and so a lower bound on designs with one
+size a pipe. With a head H[n] at every node, the model grows only as fast as the network.
+"""
+
+import pyomo.environ as pyo
+
+from pipeopt.models.algebra import Model, Term, bounds
+from pipeopt.models.water import shares
+from pipeopt.models.water.problem import SizingProblem
+
+
+def build(problem: SizingProblem) -> Model:
+    model = shares.build(problem)
+    model.nodes = pyo.Set(initialize=list(problem.limits))
+    model.head = pyo.Var(model.nodes, bounds=lambda m, node: bounds(*problem.limits[node]))
+
+    @model.Constraint(model.pipes)
+    def head_falls_along_pipe(m: Model, pipe: str) -> Term:
+        """H[upstream] - H[downstream] = Σ_k h[p, k] x[p, k]  (eq. 8, pipe by pipe)."""
+        branch = problem.branches[pipe]
+        return m.head[branch.upstream] - m.head[branch.downstream] == m.loss[pipe]
+
+    return model

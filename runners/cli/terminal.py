@@ -1,0 +1,97 @@
+"""Text, tables and progress on the terminal. Nothing that a user wrote is taken for markup."""
+
+import re
+import shutil
+import sys
+import textwrap
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import zip_longest
+from typing import TextIO
+
+from rich.cells import cell_len
+
+from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_FIGURE = re.compile(r"[-+<]?[\d,.]+(e[-+]\d+)?%?|-|")
+_QUIET_SECONDS = 2.0
+_LOG_SECONDS = 5.0
+
+
+def say(line: str = "", stream: TextIO | None = None) -> None:
+    print(_CONTROL.sub(" ", line), file=stream or sys.stdout)
+
+
+def warn(*warnings: str) -> None:
+    for warning in abridged(warnings, MOST_FAULTS_SHOWN):
+        say(f"warning: {warning}", sys.stderr)
+
+
+def print_table(
+    header: Sequence[str], rows: Sequence[Sequence[object]], wrap: bool = False
+) -> None:
+    """A figure is never cut or folded to fit. With `wrap`, prose in the last columns is."""
+    body = [[_text(cell) for cell in row] for row in rows]
+    columns = list(zip(header, *body, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    right = [index > 0 and all(map(_FIGURE.fullmatch, c[1:])) for index, c in enumerate(columns)]
+    if wrap and sys.stdout.isatty():
+        prose = [index for index, width in enumerate(widths) if width > 30]
+        rest = sum(width for width in widths if width <= 30) + 2 * len(widths)
+        for index in prose:
+            share = (shutil.get_terminal_size().columns - rest) // len(prose)
+            widths[index] = min(widths[index], max(share, 20))
+    for row in (header, ["-" * width for width in widths], *body):
+        folded = [
+            textwrap.wrap(cell, width) if len(cell) > width else [cell]
+            for cell, width in zip(row, widths, strict=True)
+        ]
+        for line in zip_longest(*folded, fillvalue=""):
+            say("  ".join(map(_padded, line, widths, right)).rstrip())
+
+
+def _padded(cell: str, width: int, right: bool) -> str:
+    padding = " " * (width - cell_len(cell))
+    return padding + cell if right else cell + padding
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, list):
+        return ", ".join(cell) or "-"
+    return "-" if cell is None else str(cell)
+
+
+@contextmanager
+def progress_line(title: str) -> Iterator[Callable[[str], None]]:
+    """Shows the latest message on standard error once a run has taken a while."""
+    started, finished, live = time.monotonic(), threading.Event(), sys.stderr.isatty()
+    latest = ""
+
+    def update(message: str) -> None:
+        nonlocal latest
+        latest = message
+
+    def show() -> None:
+        pause = _QUIET_SECONDS
+        while not finished.wait(pause):
+            line = f"[{time.monotonic() - started:.0f} s] {title}{': ' if latest else ''}{latest}"
+            line = _CONTROL.sub(" ", line)
+            width = shutil.get_terminal_size().columns - 1
+            sys.stderr.write(f"\r{line[:width]:<{width}}\r" if live else f"{line}\n")
+            sys.stderr.flush()
+            pause = 0.25 if live else _LOG_SECONDS
+        if live and pause != _QUIET_SECONDS:
+            sys.stderr.write(f"{'':<{shutil.get_terminal_size().columns - 1}}\r")
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        thread.join()

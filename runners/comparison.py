@@ -1,0 +1,131 @@
+"""Several methods and solvers on one case, side by side."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import pandas as pd
+
+from pipeopt.data import Case, InputError
+from pipeopt.runners.registry import METHODS, method_named
+from pipeopt.runners.result import Result
+from pipeopt.runners.solvers import solver_named
+from pipeopt.runners.solving import UnfitError, check_arguments, solve
+
+
+def compare(
+    case: Case,
+    methods: Sequence[str] | None = None,
+    solvers: Sequence[str] | None = None,
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """A row for each method and solver: by default, every method of the case's kind on its best.
+
+    `time_limit` holds for each run. A pair that does not fit is `skipped`, with its reason.
+    """
+    return summary(solve_each(case, methods, solvers, time_limit, gap, progress))
+
+
+def solve_each(
+    case: Case,
+    methods: Sequence[str] | None,
+    solvers: Sequence[str] | None,
+    time_limit: float | None,
+    gap: float | None,
+    progress: Callable[[str], None] | None,
+) -> list[Result]:
+    check_arguments(case, time_limit, gap)
+    if methods is None:
+        methods = [method.name for method in METHODS.values() if method.kind == case.kind]
+    named: list[str | None] = [None]
+    if solvers is not None:
+        named = [solver_named(name).name for name in _names(solvers, "solver")]
+    runs = [
+        (method, solver)
+        for method in map(method_named, _names(methods, "method"))
+        for solver in (named if method.solvers else [None])
+    ]
+
+    def report(stage: str, message: str) -> None:
+        if progress is not None:
+            progress(f"{stage}: {message}" if message else stage)
+
+    results = []
+    for number, (method, solver) in enumerate(runs, start=1):
+        tell = partial(report, f"{method.name} ({number} of {len(runs)})")
+        tell("")
+        try:
+            result = solve(case, method.name, solver, time_limit=time_limit, gap=gap, progress=tell)
+        except UnfitError as unfit:
+            result = Result(
+                case, method.name, solver, "skipped", method.cost_meaning, reason=str(unfit)
+            )
+        results.append(result)
+    return results
+
+
+def _names(names: Sequence[str], what: str) -> list[str]:
+    if not len(names):
+        raise InputError(f"name at least one {what}")
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def summary(results: Sequence[Result]) -> pd.DataFrame:
+    cheapest = min((result.cost for result in results if result.cost is not None), default=None)
+    table = pd.DataFrame(
+        {
+            "method": result.method,
+            "solver": result.solver,
+            "status": result.status,
+            "cost": result.cost,
+            "meaning": result.meaning,
+            "above_cheapest": _above(result.cost, cheapest),
+            "bound": result.bound,
+            "gap": result.gap,
+            "seconds": result.seconds,
+            "variables": result.size.variables if result.size else None,
+            "integers": result.size.integers if result.size else None,
+            "constraints": result.size.constraints if result.size else None,
+            "verified": result.verified,
+            "reason": result.reason,
+        }
+        for result in results
+    )
+    numbers = dict.fromkeys(("cost", "above_cheapest", "bound", "gap"), "float64")
+    return table.astype(numbers | dict.fromkeys(("variables", "integers", "constraints"), "Int64"))
+
+
+def _above(cost: float | None, cheapest: float | None) -> float | None:
+    if cost is None or cost == cheapest:
+        return None if cost is None else 0.0
+    return cost / cheapest - 1 if cheapest else None
+
+
+def diameters(results: Sequence[Result]) -> pd.DataFrame:
+    """A row for each pipe and a column for each design, as text in the case's units."""
+    columns = {label(r, results): sizes_text(r) for r in results if r.design is not None}
+    return pd.DataFrame({"pipe": list(results[0].case.lengths), **columns})
+
+
+def label(result: Result, among: Sequence[Result]) -> str:
+    repeated = sum(other.method == result.method for other in among) > 1
+    return f"{result.method}-{result.solver}" if repeated else result.method
+
+
+def sizes_text(result: Result) -> list[str]:
+    """For each pipe: `300`, `300 (40%) 250 (60%)`, `existing` or `existing + 300`."""
+    assert result.design is not None
+    _, scale = result.case.units.convert("diameter_m")
+    existing = result.pipes.reindex(columns=["existing_diameter_m"]).iloc[:, 0].notna()
+    texts = []
+    for (pipe, length), exists in zip(result.case.lengths.items(), existing, strict=True):
+        segments = result.design.segments.get(pipe, ())
+        new = " ".join(
+            f"{segment.diameter / scale:.5g}"
+            + (f" ({100 * segment.length / length:.3g}%)" if len(segments) > 1 else "")
+            for segment in segments
+        )
+        texts.append(" + ".join(filter(None, ("existing" if exists else "", new))))
+    return texts

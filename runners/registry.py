@@ -1,0 +1,108 @@
+"""Every method, in the order in which `compare` runs them."""
+
+from pipeopt.data import Case, InputError
+from pipeopt.data.errors import unknown_name
+from pipeopt.runners.method import Method
+from pipeopt.runners.water import fit as water
+
+_WATER = "pipeopt.runners.water"
+_LP_SOLVERS = ("highs", "glpk", "ipopt")
+_MILP_SOLVERS = ("highs", "glpk")
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method(
+            "split-lp",
+            "water",
+            "Length of each size in each pipe, with a head at each node",
+            "bound",
+            "split",
+            _LP_SOLVERS,
+            f"{_WATER}.linear:run_split_lp",
+            (water.has_loops,),
+        ),
+        Method(
+            "open-loop-lp",
+            "water",
+            "The same LP with one row for each path, as Mukherjee and Mehta write it",
+            "bound",
+            "split",
+            _LP_SOLVERS,
+            f"{_WATER}.linear:run_open_loop_lp",
+            (water.has_loops, water.is_too_deep_for_path_rows),
+        ),
+        Method(
+            "nlp",
+            "water",
+            "Continuous diameters on the cost curve (Samani et al.)",
+            "exact",
+            "continuous",
+            ("ipopt", "highs", "glpk"),
+            f"{_WATER}.nlp:run",
+            (water.has_loops, water.has_no_continuous_form),
+        ),
+        Method(
+            "milp",
+            "water",
+            "One catalogue size for each pipe",
+            "exact",
+            "single",
+            _MILP_SOLVERS,
+            f"{_WATER}.linear:run_milp",
+            (water.has_loops,),
+        ),
+        Method(
+            "merge",
+            "water",
+            "The optimum of milp by merging lists of head and cost (Cheng and Mah)",
+            "exact",
+            "single",
+            (),
+            f"{_WATER}.merge:run",
+            (water.has_loops, water.bounds_a_head_from_above, water.ties_sizes),
+            ("nearest", "show_lists"),
+        ),
+        Method(
+            "flow-path",
+            "water",
+            "Lagrangian paths, stage by stage, rounded up (Bansod and Tatwawadi)",
+            "heuristic",
+            "single",
+            (),
+            f"{_WATER}.flow_path:run",
+            (water.has_loops, water.has_several_sources),
+            ("round_last",),
+        ),
+    )
+}
+
+_DEFAULTS = ("merge", "milp")
+"""The methods for one size a pipe, best first."""
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(unknown_name("method", name, METHODS))
+    return METHODS[name]
+
+
+def default_method(case: Case, solver: str | None, options: set[str]) -> Method:
+    """The best method that fits; one that runs on `solver`, if the user named one."""
+    candidates = [METHODS[name] for name in _DEFAULTS if METHODS[name].kind == case.kind]
+    fitting = [method for method in candidates if method.objection(case) is None]
+    if not fitting:
+        raise InputError(f"no method fits {case.name}: {candidates[-1].objection(case)}")
+    suited = (m for m in fitting if solver in (None, *m.solvers) and options <= set(m.options))
+    return next(suited, fitting[-1])
+
+
+def why_unfit(method: Method, case: Case) -> str | None:
+    """Why the method cannot take the case, and which can."""
+    objection = method.objection(case)
+    if objection is None:
+        return None
+    others = [other for other in METHODS.values() if other.objection(case) is None]
+    others.sort(key=lambda other: (other.sizes != method.sizes, other.meaning == "heuristic"))
+    advice = f"use {' or '.join(other.name for other in others[:2])}" if others else "none does"
+    return f"{method.name} does not fit {case.name}: {objection}; {advice}"

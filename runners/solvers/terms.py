@@ -1,0 +1,70 @@
+"""The terms that every solver is driven in, so that they mean the same on each."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, Literal
+
+Status = Literal["optimal", "feasible", "infeasible", "no-solution", "skipped"]
+
+DEFAULT_GAP = 1e-6
+OUT_OF_TIME = "the time limit was reached"
+
+
+def _say_nothing(message: str) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Budget:
+    gap: float = DEFAULT_GAP
+    deadline: float = inf
+    """On the clock of `time.monotonic`."""
+    progress: Callable[[str], None] = _say_nothing
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def report_search(self, cost: float, bound: float) -> None:
+        best = f"best {cost:,.0f}" if abs(cost) < inf else "no design yet"
+        self.progress(f"{best}, bound {bound:,.0f}" if abs(bound) < inf else best)
+
+
+@dataclass(frozen=True)
+class ModelSize:
+    variables: int
+    integers: int
+    constraints: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver found. Where there is an objective, the model's variables hold the solution."""
+
+    size: ModelSize | None = None
+    objective: float | None = None
+    bound: float | None = None
+    """Proven. A local solver has none."""
+    infeasible: bool = False
+    """Proven."""
+    duals: Mapping[Any, float] = field(default_factory=dict)
+    """By constraint: the rise in cost for a unit rise in its right-hand side. None in a MILP."""
+    reason: str = ""
+    """Why the solver stopped short."""
+
+
+def relative_gap(cost: float | None, bound: float | None) -> float | None:
+    if cost is None or bound is None:
+        return None
+    gap = (cost - bound) / max(abs(cost), 1e-9)
+    return gap if gap > 1e-12 else 0.0
+
+
+def status_of(cost: float | None, bound: float | None, infeasible: bool, gap: float) -> Status:
+    if cost is None:
+        return "infeasible" if infeasible else "no-solution"
+    proven = relative_gap(cost, bound)
+    # GLPK prints its bound to ten digits, so a gap of zero is met by what rounds to it.
+    return "optimal" if proven is not None and proven <= gap + 1e-9 else "feasible"

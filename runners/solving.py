@@ -1,0 +1,171 @@
+"""Run one method on one case, and have its design verified."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from pipeopt.data import Case, Design, InputError
+from pipeopt.data.errors import suggestion
+from pipeopt.data.water import WaterCase
+from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
+from pipeopt.runners.result import Result
+from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
+from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
+from pipeopt.runners.verification import Verification
+from pipeopt.runners.water import diagnosis as water_diagnosis
+from pipeopt.runners.water import verify as water_verify
+
+
+class UnfitError(InputError):
+    """The method or solver cannot take this case. `compare` skips it; `solve` raises."""
+
+
+def solve(
+    case: Case,
+    method: str | None = None,
+    solver: str | None = None,
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: object,
+) -> Result:
+    """Design `case`; by default with the best method for one catalogue size a pipe.
+
+    `time_limit` is in seconds of the clock, `gap` is relative, and `progress` is called with a
+    line of text now and then. `options` are the method's own. Raises `InputError` if the method,
+    solver or an option does not fit; an infeasible case is a result, not an error.
+    """
+    check_arguments(case, time_limit, gap)
+    chosen = default_method(case, solver, set(options)) if method is None else method_named(method)
+    _check_options(chosen, options)
+    if unfit := why_unfit(chosen, case):
+        raise UnfitError(unfit)
+    engine = _solver_for(chosen, solver)
+    chosen.load()
+
+    started = time.monotonic()
+    budget = Budget(DEFAULT_GAP if gap is None else gap, started + (time_limit or math.inf))
+    if progress is not None:
+        budget = replace(budget, progress=progress)
+    outcome = chosen.run(case, *([engine] if engine else []), budget, **options)
+    result = _judged(case, chosen, engine, outcome, budget)
+    if gap is not None and chosen.meaning == "heuristic":
+        result = replace(result, notes=(*result.notes, "a heuristic has no gap to keep to"))
+    return replace(result, seconds=time.monotonic() - started)
+
+
+def check(case: Case, design: Design) -> Result:
+    """Verify and price a design made elsewhere. Its status is `feasible` or `infeasible`."""
+    check_arguments(case, None, None)
+    started = time.monotonic()
+    found = _verify(case, design)
+    holds = not found.violations
+    priced = ["the diameters are taken as continuous, and priced by the cost curve"]
+    return Result(
+        case,
+        "check",
+        None,
+        "feasible" if holds else "infeasible",
+        "as given",
+        verified=holds,
+        cost=found.cost,
+        seconds=time.monotonic() - started,
+        design=design,
+        reason="" if holds else _with_first("the design does not hold", found.violations),
+        violations=tuple(found.violations),
+        notes=(*(priced if design.continuous else ()), *found.warnings),
+        tables=found.tables,
+    )
+
+
+def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"expected a case from pipeopt.data.load, not {type(case).__name__}")
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be above zero seconds, not {time_limit}")
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap}")
+
+
+def _check_options(method: Method, options: dict[str, object]) -> None:
+    for option in options.keys() - set(method.options):
+        owners = [other.name for other in METHODS.values() if option in other.options]
+        known = {name for other in METHODS.values() for name in other.options}
+        advice = f"; it belongs to {', '.join(owners)}" if owners else suggestion(option, known)
+        raise InputError(f"{method.name} has no option {option!r}{advice}")
+
+
+def _solver_for(method: Method, name: str | None) -> Solver | None:
+    if name is None:
+        return next((SOLVERS[each] for each in method.solvers if SOLVERS[each].find()), None)
+    solver = solver_named(name)
+    if not method.solvers:
+        raise UnfitError(f"{method.name} uses no solver, so it cannot run on {name}")
+    if name not in method.solvers:
+        raise UnfitError(f"{method.name} cannot run on {name}; use {' or '.join(method.solvers)}")
+    if not solver.find():
+        raise UnfitError(f"{name} is not installed: {solver.how_to_get}")
+    return solver
+
+
+def _judged(
+    case: Case, method: Method, solver: Solver | None, outcome: Outcome, budget: Budget
+) -> Result:
+    result = Result(
+        case,
+        method.name,
+        solver.name if solver else None,
+        status_of(None, None, outcome.infeasible, budget.gap),
+        method.cost_meaning,
+        bound=outcome.bound,
+        size=outcome.size,
+        reason=outcome.reason,
+        notes=outcome.notes,
+        details=outcome.details,
+    )
+    if outcome.infeasible:
+        causes = _diagnose(case, method, budget)
+        reason = _with_first("no design meets the limits", causes)
+        return replace(result, bound=None, reason=reason, violations=tuple(causes))
+    if outcome.design is None:
+        return result
+
+    found = _verify(case, outcome.design)
+    claimed, cost = outcome.cost, found.cost
+    if claimed is not None and cost is not None and abs(claimed - cost) > 1e-5 * max(cost, 1):
+        found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
+    if cost is None or found.violations:
+        reason = _with_first("the design that was found does not hold", found.violations)
+        return replace(result, reason=reason, violations=tuple(found.violations))
+    bound = outcome.bound
+    if bound is not None and bound > cost - 1e-12 * cost:
+        # Rounding may put a bound a hair above the cost. Any further above, it is no bound.
+        bound = cost if bound <= cost + 1e-5 * max(cost, 1) else None
+    return replace(
+        result,
+        status=status_of(cost, bound, False, budget.gap),
+        verified=True,
+        cost=cost,
+        bound=bound,
+        design=outcome.design,
+        notes=(*outcome.notes, *found.warnings),
+        tables=found.tables,
+    )
+
+
+def _with_first(reason: str, causes: list[str]) -> str:
+    more = f" (and {len(causes) - 1:,} more)" if len(causes) > 1 else ""
+    return f"{reason}: {causes[0]}{more}" if causes else reason
+
+
+def _verify(case: Case, design: Design) -> Verification:
+    assert isinstance(case, WaterCase)
+    return water_verify.verify(case, design)
+
+
+def _diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
+    assert isinstance(case, WaterCase)
+    return water_diagnosis.diagnose(case, method.sizes, budget)

@@ -1,0 +1,1 @@
+"""Procedures, verification and diagnosis for branched water networks."""

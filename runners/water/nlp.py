@@ -1,0 +1,87 @@
+"""Drives the `nlp` model: on Ipopt, or by tangent cuts on an LP solver.
+
+Either way the proof is the Lagrangian bound at the solver's multipliers.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipeopt.data.water import WaterCase
+from pipeopt.models.numerics import Array
+from pipeopt.models.water import nlp
+from pipeopt.models.water.continuous import ContinuousProblem
+from pipeopt.runners.method import Outcome
+from pipeopt.runners.solvers import Solver
+from pipeopt.runners.solvers.terms import Budget, status_of
+
+_MOST_ROUNDS = 60
+_TIE_ERROR = 1e-5
+"""Metres of head, over all tied pipes, by which their linearised losses may be wrong."""
+_TANGENTS_KEPT = 12
+
+
+def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
+    assert case.cost_curve is not None
+    problem = ContinuousProblem(case, case.cost_curve)
+    if problem.is_plainly_infeasible:
+        return Outcome(infeasible=True)
+    by_cuts = "NLP" not in solver.classes
+    diameter = _first_guess(problem)
+    touches = [problem.smallest_useful, np.sqrt(problem.smallest_useful * diameter), diameter]
+    best = Outcome(reason="the diameters of the tied pipes did not settle")
+    bound, rounds = 0.0, 0
+    while rounds < _MOST_ROUNDS:
+        rounds += 1
+        model = (
+            nlp.build_tangents(problem, diameter, touches)
+            if by_cuts
+            else nlp.build(problem, diameter)
+        )
+        answer = solver.solve(model, budget)
+        if not answer.duals:
+            best = replace(best, size=answer.size, reason=answer.reason or best.reason)
+            break
+        losses = nlp.read_losses(model)
+        prices = np.array([answer.duals[row] for row in model.head_falls_along_pipe.values()])
+        previous, diameter = diameter, problem.diameter_for(losses)
+        this_bound, priced = problem.lagrangian_bound(prices)
+        bound = max(bound, this_bound)
+        cost = float(problem.cost(diameter).sum())
+        tied = problem.leader != np.arange(len(losses))
+        if abs(problem.loss(diameter) - losses)[tied].sum() <= _TIE_ERROR:
+            if best.cost is None or cost < best.cost:
+                details = {"multipliers": _multipliers(problem, prices)}
+                best = Outcome(problem.design(diameter), cost, size=answer.size, details=details)
+            budget.report_search(cost, bound)
+            settled = np.allclose(diameter, previous, rtol=1e-7, atol=0)
+            if status_of(best.cost, bound, False, budget.gap) == "optimal" or settled:
+                break
+        # An LP overshoots where it has no tangent yet, and one laid out there is too steep to use.
+        touches += [np.minimum(diameter, 1.3 * np.max(touches, axis=0)), priced]
+        touches = _nearest(touches, priced)
+    route = f"tangent cuts on {solver.name} in {rounds} LPs" if by_cuts else solver.name
+    return replace(best, bound=bound if best.design else None, notes=(f"solved by {route}",))
+
+
+def _first_guess(problem: ContinuousProblem) -> Array:
+    at_one_metre_a_second = np.sqrt(4 * problem.flow / np.pi)[problem.leader]
+    return np.minimum(np.maximum(at_one_metre_a_second, problem.smallest_useful), problem.largest)
+
+
+def _nearest(touches: list[Array], diameter: Array) -> list[Array]:
+    """Each pipe's tangents nearest to `diameter` on either side, so that the LPs stay small."""
+    stacked = np.sort(touches, axis=0)
+    if len(stacked) <= _TANGENTS_KEPT:
+        return touches
+    first = (stacked < diameter).sum(axis=0) - _TANGENTS_KEPT // 2
+    rows = np.clip(first, 0, len(stacked) - _TANGENTS_KEPT) + np.arange(_TANGENTS_KEPT)[:, None]
+    return list(np.take_along_axis(stacked, rows, axis=0))
+
+
+def _multipliers(problem: ContinuousProblem, prices: Array) -> pd.DataFrame:
+    by_node = problem.node_prices(prices)
+    noise = 1e-7 * abs(prices).max()
+    values = [price if abs(price) > noise else 0.0 for price in by_node.values()]
+    return pd.DataFrame({"node": list(by_node), "head_cost_per_m": values})

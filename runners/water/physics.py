@@ -1,0 +1,78 @@
+"""The verifier's own hydraulics for one pipe, written apart from the models' on purpose."""
+
+import math
+from dataclasses import dataclass
+
+from pipeopt.data.water import HeadLoss
+
+_G = 9.80665
+_FOOT = 0.3048
+
+
+@dataclass(frozen=True)
+class Conduit:
+    law: HeadLoss
+    diameter: float
+    roughness: float
+    length: float
+    zeta: float
+
+    def velocity(self, flow: float) -> float:
+        return 4 * flow / (math.pi * self.diameter**2)
+
+    def gradient(self, flow: float) -> float:
+        if flow == 0:
+            return 0.0
+        law, wall, radius = self.law, self.roughness, self.diameter / 4
+        cfs, feet = flow / _FOOT**3, self.diameter / _FOOT
+        if law.law == "hazen-williams":
+            return float(4.727 * cfs**1.852 / (wall**1.852 * feet**4.871))
+        if law.law == "darcy-weisbach":
+            reynolds = 4 * cfs / (math.pi * feet * 1.1e-5)
+            friction = _darcy_friction(reynolds, wall / self.diameter)
+            return 8 * friction * cfs**2 / (32.2 * math.pi**2 * feet**5)
+        if law.law == "power":
+            scaled = law.coefficient * (flow / wall) ** law.flow_exponent
+            return float(scaled * self.diameter**-law.diameter_exponent)
+        if law.law == "manning":
+            chezy = radius ** (1 / 6) / wall
+        elif radius / wall < (13.18 / 8.25) ** 12:
+            chezy = 8.25 * math.sqrt(_G) * (radius / wall) ** (1 / 6)
+        else:
+            chezy = 13.18 * math.sqrt(_G) * (radius / wall) ** (1 / 12)
+        return float(self.velocity(flow) ** 2 / (chezy**2 * radius))
+
+    def loss(self, flow: float) -> float:
+        if self.law.law in ("hazen-williams", "darcy-weisbach"):
+            local = 0.02517 * (flow / _FOOT**3) ** 2 / (self.diameter / _FOOT) ** 4 * _FOOT
+        else:
+            local = self.velocity(flow) ** 2 / (2 * _G)
+        return self.gradient(flow) * self.length + self.zeta * local
+
+    def wall_reynolds(self, flow: float) -> float:
+        friction_velocity = math.sqrt(_G * self.diameter / 4 * self.gradient(flow))
+        return friction_velocity * self.roughness / 1e-6
+
+
+def divide_flow(flow: float, one: Conduit, other: Conduit) -> float:
+    """The part of `flow` that takes `one`, when both lose the same head."""
+    from scipy.optimize import brentq
+
+    if flow == 0:
+        return 0.0
+    share = brentq(lambda x: one.loss(x * flow) - other.loss((1 - x) * flow), 0, 1, xtol=1e-15)
+    return float(share * flow)
+
+
+def _darcy_friction(reynolds: float, relative_roughness: float) -> float:
+    """Hagen-Poiseuille, Swamee-Jain, and Dunlop's interpolation between them, as EPANET has it."""
+    if reynolds <= 2000:
+        return 64 / reynolds
+    if reynolds >= 4000:
+        return 0.25 / math.log10(relative_roughness / 3.7 + 5.74 / reynolds**0.9) ** 2
+    at_4000 = relative_roughness / 3.7 + 5.74 / 4000**0.9
+    root = -2 * math.log10(at_4000)
+    a = root**-2
+    b = a * (2 - 3.6 / math.log(10) * 5.74 / 4000**0.9 / (at_4000 * root))
+    terms = (7 * a - b, 0.128 - 17 * a + 2.5 * b, -0.128 + 13 * a - 2 * b, 0.032 - 3 * a + 0.5 * b)
+    return sum(term * (reynolds / 2000) ** power for power, term in enumerate(terms))

@@ -1,0 +1,88 @@
+"""The verifier's own flows and heads on a branched network, found by removing leaves."""
+
+from collections.abc import Mapping
+from math import fsum, inf
+from typing import NamedTuple
+
+from pipeopt.data import InputError
+from pipeopt.data.forest import components
+from pipeopt.data.water import Node, Pipe, WaterCase
+from pipeopt.runners.water.fit import has_loops
+
+
+class Carried(NamedTuple):
+    pipe: Pipe
+    leaf: str
+    stem: str
+    flow: float
+    """Towards the leaf."""
+
+
+def flows(case: WaterCase) -> list[Carried]:
+    """Leaves first."""
+    if loops := has_loops(case):
+        raise InputError(f"only branched networks can be checked: {loops}")
+    anchors = {_anchor(group).id for group in _networks(case)}
+    attached: dict[str, dict[str, Pipe]] = {node.id: {} for node in case.nodes}
+    for pipe in case.pipes:
+        attached[pipe.start][pipe.id] = attached[pipe.end][pipe.id] = pipe
+    drawn = {node.id: [max(node.demand or 0.0, 0.0)] for node in case.nodes}
+    supplied = {node.id: [max(-(node.demand or 0.0), 0.0)] for node in case.nodes}
+    leaves = [name for name, pipes in attached.items() if len(pipes) == 1 and name not in anchors]
+    carried = []
+    for leaf in leaves:
+        _, pipe = attached[leaf].popitem()
+        stem = pipe.start if pipe.end == leaf else pipe.end
+        del attached[stem][pipe.id]
+        out, back = fsum(drawn[leaf]), fsum(supplied[leaf])
+        drawn[stem].append(out)
+        supplied[stem].append(back)
+        net = out - back if abs(out - back) > 1e-12 * (out + back) else 0.0
+        size = abs(net) * case.limits.peak_factor if pipe.flow is None else pipe.flow
+        carried.append(Carried(pipe, leaf, stem, size if net >= 0 else -size))
+        if len(attached[stem]) == 1 and stem not in anchors:
+            leaves.append(stem)
+    return carried
+
+
+def heads(case: WaterCase, carried: list[Carried], losses: Mapping[str, float]) -> dict[str, float]:
+    """On the pipe's side of any throttle."""
+    networks = _networks(case)
+    head = {anchor.id: anchor.head or 0.0 for anchor in map(_anchor, networks)}
+    for pipe, leaf, stem, flow in reversed(carried):
+        head[leaf] = head[stem] - losses[pipe.id] * (1 if flow >= 0 else -1)
+    for group in (group for group in networks if not _anchor(group).balances):
+        # Every supply has a valve, so the whole network stands as high as its limits let it.
+        throttled = max(head[node.id] - highest_head(case, node) for node in group)
+        head.update({node.id: head[node.id] - throttled for node in group})
+    return head
+
+
+def lowest_head(case: WaterCase, node: Node) -> float:
+    pressure = node.min_pressure
+    if pressure is None and node.head is None:
+        pressure = case.limits.min_pressure
+    above_ground = None if pressure is None or node.elevation is None else node.elevation + pressure
+    water_level = node.head if (node.demand or 0.0) >= 0 else None
+    levels = (above_ground, water_level, node.min_head)
+    return max((level for level in levels if level is not None), default=-inf)
+
+
+def highest_head(case: WaterCase, node: Node) -> float:
+    pressure = node.max_pressure
+    if pressure is None and node.head is None:
+        pressure = case.limits.max_pressure
+    above_ground = None if pressure is None or node.elevation is None else node.elevation + pressure
+    water_level = node.head if node.demand is None or node.demand < 0 else None
+    return min((level for level in (above_ground, water_level) if level is not None), default=inf)
+
+
+def _networks(case: WaterCase) -> list[list[Node]]:
+    nodes = {node.id: node for node in case.nodes}
+    groups = components(nodes, ((pipe.start, pipe.end) for pipe in case.pipes))
+    return [[nodes[name] for name in group] for group in groups]
+
+
+def _anchor(group: list[Node]) -> Node:
+    reservoirs = (node for node in group if node.head is not None)
+    return min(reservoirs, key=lambda node: (not node.balances, node.demand or 0.0, node.id))
