@@ -112,4 +112,7 @@ def _value(field: Field, unit: str, value: object) -> object:
         return value
     if isinstance(value, bool | str) or not hasattr(value, "__float__"):
         raise ValueError("must be a number, without quotes")
-    return field.in_si(float(value), unit)
+    try:
+        return field.in_si(float(value), unit)
+    except OverflowError:
+        raise ValueError("must be a finite number") from None

@@ -24,6 +24,8 @@ class Outcome:
     reason: str = ""
     notes: tuple[str, ...] = ()
     details: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    heuristic: bool = False
+    """An option has made an exact method a heuristic for this run."""
 
     @classmethod
     def of(cls, answer: Answer, read_design: Callable[[], Design]) -> "Outcome":

@@ -119,7 +119,7 @@ def _judged(
         method.name,
         solver.name if solver else None,
         status_of(None, None, outcome.infeasible, budget.gap),
-        method.cost_meaning,
+        (replace(method, meaning="heuristic") if outcome.heuristic else method).cost_meaning,
         bound=outcome.bound,
         size=outcome.size,
         reason=outcome.reason,

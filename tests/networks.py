@@ -68,7 +68,9 @@ def random_tables(seed, pipes=6, sizes=4, law=None, features=()):
         elif sometimes("parallel"):
             link |= {"diameter_mm": rng.choice([90, 140]), "parallel": "yes"}
         elif links and sometimes("ties") and not links[-1].get("parallel"):
-            link["same_size_as"] = rng.choice([k for k in links if "diameter_mm" not in k] or [{}]).get("id")
+            link["same_size_as"] = rng.choice(
+                [k for k in links if "diameter_mm" not in k] or [{}]
+            ).get("id")
         if sometimes("local", 0.5):
             link["minor_loss"] = rng.uniform(0, 30)
         if sometimes("flows"):

@@ -96,6 +96,13 @@ class ContinuousProblem:
         at_hand = np.array([greatest_loss(b, self.windows) for b in self.forest.branches])
         return self.diameter_for(2 * at_hand + 1)
 
+    @cached_property
+    def group_has_one_power(self) -> Array:
+        """For each leader: its followers' losses are in proportion to its own at every diameter."""
+        exponents = self.loss_exponent(self.smallest), self.loss_exponent(self.largest)
+        differs = sum(abs(b - b[self.leader]) for b in exponents) * (self.flow > 0) > 1e-8
+        return self._by_leader(differs) == 0
+
     def loss(self, diameter: Array) -> Array:
         law = self.case.headloss
         return head_loss(law, self.flow, diameter, self.roughness, self.length, self.zeta)
@@ -123,10 +130,8 @@ class ContinuousProblem:
         Weak duality: with the head equations priced into the cost, each diameter and each head
         is chosen on its own. Every law's loss is convex in ln D, so each search finds its least.
         """
-        exponents = self.loss_exponent(self.smallest), self.loss_exponent(self.largest)
-        off_one_power = sum(abs(b - exponents[0][self.leader]) for b in exponents) * self.flow
         # Prices of both signs on losses of different shapes could give a group two minima.
-        mixed = (self._by_leader(prices > 0) > 0) & (self._by_leader(off_one_power > 1e-9) > 0)
+        mixed = (self._by_leader(prices > 0) > 0) & ~self.group_has_one_power
         prices = np.where(mixed[self.leader], np.maximum(prices, 0), prices)
 
         def priced(diameter: Array) -> Array:

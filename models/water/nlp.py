@@ -76,10 +76,11 @@ def build_tangents(problem: ContinuousProblem, diameter: Array, touches: Sequenc
 def _hydraulics(problem: ContinuousProblem, diameter: Array) -> Model:
     branches, leader = problem.forest.branches, problem.leader.tolist()
     _, h0, b = Reference.at(problem, diameter)
-    least, most = problem.loss(problem.largest), problem.loss(problem.smallest_useful)
+    least, most = (problem.loss(d).tolist() for d in (problem.largest, problem.smallest_useful))
 
     def catalogue_range(m: Model, p: int) -> tuple[float, float]:
-        return (min(least[p], most[p]) / h0[p], most[p] / h0[p]) if h0[p] > 0 else (1, 1)
+        """Rounding must not put the reference itself out of range."""
+        return (min(least[p] / h0[p], 1), max(most[p] / h0[p], 1)) if h0[p] > 0 else (1, 1)
 
     model = pyo.ConcreteModel()
     model.pipes = pyo.RangeSet(0, len(branches) - 1)

@@ -27,7 +27,8 @@ def build(problem: SizingProblem) -> Model:
             (one, other, bore)
             for group in problem.tied
             for one, other in pairwise(group)
-            for bore in sorted({bore_of(option) for option in (*options[one], *options[other])})
+            # The row of the smallest bore would follow from the others.
+            for bore in sorted({bore_of(option) for option in options[one] + options[other]})[1:]
         ],
         dimen=3,
     )

@@ -1,10 +1,11 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
 import json
+import logging
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -227,7 +228,7 @@ def _split(names: str | None) -> list[str] | None:
     return None if names is None else [name.strip() for name in names.split(",") if name.strip()]
 
 
-def _list(rows: list[dict[str, object]], as_json: bool) -> None:
+def _list(rows: list[dict[str, Any]], as_json: bool) -> None:
     if as_json:
         say(json.dumps(rows))
     else:
@@ -245,6 +246,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal's code page lacks must not end the run.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    # Pyomo logs to standard output, and so into --json, unless logging has been set up.
+    logging.basicConfig(stream=sys.stderr, format="%(name)s: %(message)s")
     try:
         app()
     except InputError as error:

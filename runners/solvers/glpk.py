@@ -21,6 +21,7 @@ _NUMBER = r"[-+]?\d\.\d+e[-+]\d+"
 _SEARCH_LINE = re.compile(
     rf"\+\s*\d+: (?:mip =|>>>>>)\s+({_NUMBER}|not found yet) >=\s+({_NUMBER})"
 )
+_MOST_FOR_PSEUDOCOSTS = 2500
 _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
 
 
@@ -58,7 +59,9 @@ def _run(arguments: list[str], matrix: Matrix, budget: Budget) -> tuple[str, flo
     """The log, and the last bound in it."""
     _, program = find() or ("", "glpsol")
     if matrix.integer.any():
-        arguments += ["--mipgap", repr(budget.gap), "--pcost", "--mir"]
+        # Pseudocosts prove more, but take long to set up, and the clock is not read meanwhile.
+        branching = "--pcost" if matrix.integer.sum() <= _MOST_FOR_PSEUDOCOSTS else "--mostf"
+        arguments += ["--mipgap", repr(budget.gap), "--mir", branching]
     if budget.seconds_left < 2e6:
         # It takes whole seconds only.
         arguments += ["--tmlim", str(math.ceil(budget.seconds_left))]
@@ -84,10 +87,8 @@ def _problem_lines(matrix: Matrix) -> Iterator[str]:
     yield f"p {'mip' if is_mip else 'lp'} min {entries.shape[0]} {entries.shape[1]} {entries.nnz}"
     for i, sides in enumerate(zip(matrix.row_low, matrix.row_high, strict=True), start=1):
         yield f"i {i} {_sides(*sides)}"
-    for j, (integer, *sides) in enumerate(
-        zip(matrix.integer, matrix.low, matrix.high, strict=True), start=1
-    ):
-        kind = ("i " if integer else "c ") if is_mip else ""
+    for j, sides in enumerate(zip(matrix.low, matrix.high, strict=True), start=1):
+        kind = ("i " if matrix.integer[j - 1] else "c ") if is_mip else ""
         yield f"j {j} {kind}{_sides(*sides)}"
     for j, cost in enumerate([matrix.offset, *matrix.cost.tolist()]):
         yield f"a 0 {j} {cost!r}"

@@ -20,18 +20,24 @@ def find() -> tuple[str, str] | None:
 def solve(model: Model, budget: Budget, warm_start: bool) -> Answer:
     matrix = Matrix.of(model)
     is_mip = bool(matrix.integer.any())
-    highs = _loaded(matrix, budget)
+    unit = _unit_of_cost(matrix)
+    highs = _loaded(matrix, unit, budget)
     if warm_start and is_mip:
         known = [j for j, variable in enumerate(matrix.variables) if variable.value is not None]
         values = [float(matrix.variables[j].value) for j in known]
         highs.setSolution(len(known), np.array(known, dtype=np.int32), np.array(values))
 
     def report(event: Any) -> None:
-        budget.report_search(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        state = event.data_out
+        budget.report_search(unit * state.mip_primal_bound, unit * state.mip_dual_bound)
 
     # Running Python here is also what lets Ctrl-C through.
     highs.cbMipInterrupt.subscribe(report)
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and not is_mip:
+        # The simplex method gives up on some badly scaled LPs that the interior one solves.
+        highs.clearSolver()
+        highs.setOptionValue("solver", "ipm")
+        highs.run()
 
     stop, info = highs.getModelStatus(), highs.getInfo()
     # No model here can be unbounded: costs are never negative.
@@ -39,17 +45,24 @@ def solve(model: Model, budget: Budget, warm_start: bool) -> Answer:
         return Answer(matrix.size, infeasible=True)
     reasons = {_Stop.kOptimal: "", _Stop.kTimeLimit: OUT_OF_TIME}
     reason = reasons.get(stop, f"HiGHS stopped: {highs.modelStatusToString(stop)}")
-    bound = info.mip_dual_bound if is_mip and isfinite(info.mip_dual_bound) else None
+    bound = unit * info.mip_dual_bound if is_mip and isfinite(info.mip_dual_bound) else None
     if stop != _Stop.kOptimal and info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return Answer(matrix.size, bound=bound, reason=reason)
-    solution, objective = highs.getSolution(), info.objective_function_value
+    solution, objective = highs.getSolution(), unit * info.objective_function_value
     matrix.load(solution.col_value)
     if is_mip or stop != _Stop.kOptimal:
         return Answer(matrix.size, objective, bound, reason=reason)
-    return Answer(matrix.size, objective, objective, duals=matrix.by_constraint(solution.row_dual))
+    duals = matrix.by_constraint([unit * dual for dual in solution.row_dual])
+    return Answer(matrix.size, objective, objective, duals=duals)
 
 
-def _loaded(matrix: Matrix, budget: Budget) -> Any:
+def _unit_of_cost(matrix: Matrix) -> float:
+    """A power of two that brings a typical cost near 100. In millions, the duals overflow."""
+    costs = abs(matrix.cost[matrix.cost != 0])
+    return float(2 ** np.round(np.log2(costs / 100).mean())) if len(costs) else 1.0
+
+
+def _loaded(matrix: Matrix, unit: float, budget: Budget) -> Any:
     highs = highspy.Highs()
     options = {
         "output_flag": False,
@@ -68,8 +81,8 @@ def _loaded(matrix: Matrix, budget: Budget) -> Any:
         columns.nnz,
         int(highspy.MatrixFormat.kColwise),
         int(highspy.ObjSense.kMinimize),
-        matrix.offset,
-        matrix.cost,
+        matrix.offset / unit,
+        matrix.cost / unit,
         matrix.low,
         matrix.high,
         matrix.row_low,

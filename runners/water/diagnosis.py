@@ -1,4 +1,4 @@
-"""Why a water case has no design: the pipes that no size fits, or the nodes that miss, and by what."""
+"""Why a water case has no design: pipes that no size fits, or nodes that miss their limits."""
 
 import time
 from collections.abc import Mapping

@@ -41,6 +41,14 @@ def run(case: WaterCase, budget: Budget, round_last: bool = False) -> Outcome:
         least, most = problem.losses[pipe]
         unrounded = max(min(asked, here - beyond.low, most), least, here - beyond.high)
         chosen[pipe] = _rounded_up(problem.options[pipe], unrounded, here - beyond.high)
+        if (
+            chosen[pipe].loss < here - beyond.high - SLACK
+            or chosen[pipe].loss > here - beyond.low + SLACK
+        ):
+            return Outcome(
+                reason=f"after its earlier stages, no size of pipe {pipe!r} keeps the heads "
+                "between their lower and upper limits; milp searches every design"
+            )
         head[branch.far] = here - (unrounded if round_last else chosen[pipe].loss)
         stages.append(
             {

@@ -44,7 +44,7 @@ def run(
     problem = _near_continuous_optimum(case, problem, nearest, budget)
     if problem.is_plainly_infeasible:
         return Outcome(reason=f"no design holds with only the {nearest} nearest sizes; allow more")
-    return replace(_merge(problem, budget, show_lists), bound=None, notes=(note,))
+    return replace(_merge(problem, budget, show_lists), bound=None, notes=(note,), heuristic=True)
 
 
 def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
@@ -75,7 +75,7 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
 
     for done, branch in enumerate(reversed(branches)):
         merge_at(branch.far)
-        most_head = reach[branch.near].high + 2 * SLACK
+        most_head = inf if show_lists else reach[branch.near].high + 2 * SLACK
         series = in_series(lists[branch.far], *_drops_and_costs(problem, branch), most_head)
         leaving[branch.near].append(series)
         if show_lists:
@@ -104,7 +104,7 @@ def _drops_and_costs(problem: SizingProblem, branch: Branch) -> tuple[Array, Arr
 
 def _trace_back(problem: SizingProblem, lists: dict[str, MergeList]) -> dict[str, Option]:
     """From the roots down, the option that gives each list's entry its cost."""
-    head = {root: lists[root].head[-1] for root in problem.forest.roots}
+    head = {root: problem.limits[root].high + 2 * SLACK for root in problem.forest.roots}
     chosen = {}
     for branch in problem.forest.branches:
         beyond = lists[branch.far]

@@ -13,13 +13,15 @@ from pipeopt.models.numerics import Array
 from pipeopt.models.water import nlp
 from pipeopt.models.water.continuous import ContinuousProblem
 from pipeopt.runners.method import Outcome
-from pipeopt.runners.solvers import Solver
+from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import Budget, status_of
 
 _MOST_ROUNDS = 60
 _TIE_ERROR = 1e-5
 """Metres of head, over all tied pipes, by which their linearised losses may be wrong."""
 _TANGENTS_KEPT = 12
+_ROUNDS_THAT_FORGET = 10
+"""Later rounds keep every tangent, so that the cuts cannot go round in a circle."""
 
 
 def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
@@ -41,28 +43,40 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
         )
         answer = solver.solve(model, budget)
         if not answer.duals:
+            if best.design is None and _ties_are_infeasible(problem, diameter, budget):
+                return Outcome(infeasible=True)
             best = replace(best, size=answer.size, reason=answer.reason or best.reason)
             break
         losses = nlp.read_losses(model)
         prices = np.array([answer.duals[row] for row in model.head_falls_along_pipe.values()])
-        previous, diameter = diameter, problem.diameter_for(losses)
+        tried = touches if by_cuts else [diameter]
+        diameter = problem.diameter_for(losses)
         this_bound, priced = problem.lagrangian_bound(prices)
         bound = max(bound, this_bound)
         cost = float(problem.cost(diameter).sum())
-        tied = problem.leader != np.arange(len(losses))
-        if abs(problem.loss(diameter) - losses)[tied].sum() <= _TIE_ERROR:
+        followers = problem.leader != np.arange(len(losses))
+        if abs(problem.loss(diameter) - losses)[followers].sum() <= _TIE_ERROR:
             if best.cost is None or cost < best.cost:
                 details = {"multipliers": _multipliers(problem, prices)}
                 best = Outcome(problem.design(diameter), cost, size=answer.size, details=details)
             budget.report_search(cost, bound)
-            settled = np.allclose(diameter, previous, rtol=1e-7, atol=0)
-            if status_of(best.cost, bound, False, budget.gap) == "optimal" or settled:
+            nothing_new = np.isclose(tried, diameter, rtol=1e-6, atol=0).any(axis=0).all()
+            if status_of(best.cost, bound, False, budget.gap) == "optimal" or nothing_new:
                 break
         # An LP overshoots where it has no tangent yet, and one laid out there is too steep to use.
         touches += [np.minimum(diameter, 1.3 * np.max(touches, axis=0)), priced]
-        touches = _nearest(touches, priced)
+        if rounds < _ROUNDS_THAT_FORGET:
+            touches = _nearest(touches, priced)
     route = f"tangent cuts on {solver.name} in {rounds} LPs" if by_cuts else solver.name
     return replace(best, bound=bound if best.design else None, notes=(f"solved by {route}",))
+
+
+def _ties_are_infeasible(problem: ContinuousProblem, diameter: Array, budget: Budget) -> bool:
+    """An LP's proof holds only where the tied losses are exactly linear in one another."""
+    if not problem.group_has_one_power.all():
+        return False
+    model = nlp.build_tangents(problem, diameter, [diameter])
+    return SOLVERS["highs"].solve(model, budget).infeasible
 
 
 def _first_guess(problem: ContinuousProblem) -> Array:

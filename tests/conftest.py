@@ -1,0 +1,60 @@
+import json
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from pipeopt.data.loading import CASES
+from pipeopt.runners.cli.main import main
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd):
+    """Runs the command in this process, and catches what solvers print below Python too."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pipeopt", *map(str, arguments)])
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Run(stop.value.code or 0, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def edited(tmp_path):
+    """A copy of a bundled case, with (file, old text, new text) edits."""
+
+    def copy(name, *edits):
+        folder = tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}"
+        shutil.copytree(CASES / name, folder)
+        for file, old, new in edits:
+            path = folder / file
+            text = path.read_text(encoding="utf-8") if path.exists() else ""
+            assert old in text
+            path.write_text(text.replace(old, new, 1) if old else text + new, encoding="utf-8")
+        return folder
+
+    return copy
+
+
+@pytest.fixture
+def external():
+    if "PIPEOPT_EXTERNAL_DATA" not in os.environ:
+        pytest.skip("PIPEOPT_EXTERNAL_DATA does not name the folder of public benchmarks")
+    return Path(os.environ["PIPEOPT_EXTERNAL_DATA"])
