@@ -49,3 +49,8 @@ def parse_number(text: str, mark: str | None, delimiter: str) -> float:
             f"does not use the decimal mark {mark!r} of the rest" if mixed else "is not a number"
         )
     return number
+
+
+def whole_number(text: str) -> str:
+    """`5.0` as `5`: what an ID was before a spreadsheet took it for a number."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", text)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,7 +42,13 @@ def read_text(path: Path, findings: Findings) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        readable = raw.decode(encoding, errors="ignore")
+        if encoding != "utf-8" or sum(not c.isascii() for c in readable) > len(raw) - len(
+            readable.encode()
+        ):
+            line = raw[: error.start].count(b"\n") + 1
+            raise InputError(f"{path.name} row {line}: has a byte that is not {encoding}") from None
         text = raw.decode("cp1252", errors="replace")
         findings.warn(path.name, "is not UTF-8, so it was read as Windows-1252")
     if "\0" in text:
@@ -58,7 +65,7 @@ def read_csv(path: Path, findings: Findings) -> Table:
     number = 0
     try:
         for number, cells in enumerate(reader, start=1):
-            stripped = [cell.strip() for cell in cells]
+            stripped = [_tidied(cell) for cell in cells]
             if any(stripped):
                 rows.append((number, stripped))
     except csv.Error as error:
@@ -85,4 +92,11 @@ def _as_text(cell: object) -> str:
     # A column of whole-number IDs turns to floats as soon as it has a blank.
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return str(cell).strip()
+    return _tidied(str(cell))
+
+
+def _tidied(cell: str) -> str:
+    """Two IDs that look alike must not differ by a kind of space, or by how an accent is coded."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").replace("\u200b", "").strip()

@@ -135,6 +135,22 @@ def test_ids_stay_text(edited):
     assert [node.id for node in load(folder).nodes[-2:]] == ["NA", "007"]
 
 
+def test_references_survive_a_spreadsheet(edited):
+    folder = edited(
+        "five-link",
+        ("nodes.csv", "4,0,1.6", "café x,0,1.6"),
+        ("pipes.csv", "4,2,4", "4,2.0,cafe\u0301\u00a0x"),
+    )
+    assert (load(folder).pipes[3].start, load(folder).pipes[3].end) == ("2", "café x")
+
+
+def test_a_stray_byte_in_utf8_is_named(edited):
+    folder = edited("five-link")
+    (folder / "nodes.csv").write_bytes("id,name\n0,Zürich Süd\n".encode() + b"1,\xeb\n")
+    with pytest.raises(InputError, match="row 3: has a byte that is not utf-8"):
+        load(folder)
+
+
 def test_from_frames_takes_numeric_ids_and_an_index():
     case = from_frames(
         {"headloss": {"law": "manning", "roughness": 0.012}},
