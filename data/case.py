@@ -25,6 +25,8 @@ class Size:
     cost: float
     name: str = ""
     roughness: float | None = None
+    max_fill: float | None = None
+    min_velocity: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

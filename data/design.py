@@ -12,6 +12,9 @@ class Segment:
     length: float
     name: str = ""
     """The catalogue row's name, which tells apart rows of one bore."""
+    invert_up: float | None = None
+    invert_down: float | None = None
+    """A sewer's levels."""
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def read_design(case: Case, path: str | os.PathLike[str]) -> Design:
 
 
 def read_design_noting(case: Case, path: Path, findings: Findings) -> Design:
-    sheet = read_records(read_csv(path, findings), schema.DESIGN, findings)
+    sheet = read_records(read_csv(path, findings), schema.DESIGN[case.kind], findings)
     lengths = case.lengths
     records = [record for record in sheet.records if record.sound]
     for record in records:
@@ -77,7 +77,8 @@ def _looks_continuous(case: Case, segments: Sequence[Segment]) -> bool:
 def design_csv(case: Case, design: Design) -> bytes:
     rows = [(pipe, s) for pipe in case.lengths for s in design.segments.get(pipe, ())]
     columns: dict[str, Sequence[object]] = {"pipe": [pipe for pipe, _ in rows]}
-    for quantity in ("diameter", "length"):
+    levels = ("invert_up", "invert_down") if case.kind == "sewer" else ()
+    for quantity in ("diameter", "length", *levels):
         heading, scale = case.units.convert(f"{quantity}_m")
         columns[heading] = [getattr(segment, quantity) / scale for _, segment in rows]
     if any(segment.name for _, segment in rows):

@@ -32,6 +32,12 @@ class Field:
     def spellings(self) -> list[str]:
         return [f"{self.name}_{unit}" for unit in self.units] or [self.name]
 
+    def choice(self, text: str) -> str:
+        if self.choices and text not in self.choices:
+            hint = suggestion(text, self.choices)
+            raise ValueError(f"must be one of {', '.join(self.choices)}{hint}")
+        return text
+
     def in_si(self, number: float, unit: str) -> float:
         """Raises ValueError, with the end of a sentence, for an impossible number."""
         scale = self.units.get(unit, 1.0)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pipeopt.data.case import Case
 from pipeopt.data.errors import Findings, InputError, suggestion, unknown_name
 from pipeopt.data.output import write_files
+from pipeopt.data.read_sewer import read_sewer
 from pipeopt.data.read_water import read_water
 from pipeopt.data.settings import KINDS, read_general, read_toml
 from pipeopt.data.table import Table, frame_table, read_csv
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 CASES = Path(__file__).parent / "cases"
 TEMPLATES = Path(__file__).parent / "templates"
 _TABLES = ("nodes", "pipes", "catalog")
+_SEWER_TABLES = ("manholes", "costs")
 
 
 def bundled_cases() -> list[str]:
@@ -55,6 +57,10 @@ def load(source: str | os.PathLike[str]) -> Case:
     paths = {name: folder / f"{name}.csv" for name in _TABLES}
     if missing := [path for path in paths.values() if not path.exists()]:
         raise InputError(*(f"{path}: is missing" for path in missing))
+    paths |= {name: path for name in _SEWER_TABLES if (path := folder / f"{name}.csv").exists()}
+    for stray in sorted(set(folder.glob("*.[cC][sS][vV]")) - set(paths.values())):
+        if hint := suggestion(stray.name, (f"{name}.csv" for name in _SEWER_TABLES), 0.85):
+            findings.warn(stray.name, f"is not read{hint}")
     tables = {name: read_csv(path, findings) for name, path in paths.items()}
     return _read(folder.resolve().name, settings, tables, findings)
 
@@ -65,11 +71,19 @@ def from_frames(
     nodes: "pd.DataFrame",
     pipes: "pd.DataFrame",
     catalog: "pd.DataFrame",
+    manholes: "pd.DataFrame | None" = None,
+    costs: "pd.DataFrame | None" = None,
     name: str = "case",
 ) -> Case:
     """Build a case from the contents of `case.toml` and a DataFrame for each CSV file."""
-    frames = {"nodes": nodes, "pipes": pipes, "catalog": catalog}
-    tables = {key: frame_table(key, frame) for key, frame in frames.items()}
+    frames = {
+        "nodes": nodes,
+        "pipes": pipes,
+        "catalog": catalog,
+        "manholes": manholes,
+        "costs": costs,
+    }
+    tables = {key: frame_table(key, frame) for key, frame in frames.items() if frame is not None}
     return _read(name, settings, tables, Findings())
 
 
@@ -77,8 +91,13 @@ def _read(
     name: str, settings: Mapping[str, Any], tables: Mapping[str, Table], findings: Findings
 ) -> Case:
     labels = {"name": name, **read_general(settings, findings)}
-    if labels.pop("kind", "water") != settings.get("kind", "water"):
+    kind = labels.pop("kind", "water")
+    if kind != settings.get("kind", "water"):
         findings.raise_faults()
+    if kind == "sewer":
+        return read_sewer(labels, settings, tables, findings)
+    for name in tables.keys() & set(_SEWER_TABLES):
+        findings.warn(tables[name].name, 'is not used: it belongs to cases of kind = "sewer"')
     return read_water(labels, settings, tables, findings)
 
 

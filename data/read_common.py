@@ -63,18 +63,20 @@ def link_values(record: Record) -> dict[str, Any]:
 
 
 def read_prices(
-    catalog: Sheet, cost: Record, findings: Findings
+    catalog: Sheet, cost: Record, findings: Findings, prices_optional: bool = False
 ) -> tuple[tuple[Size, ...], CostCurve | None]:
     """The catalogue with every size priced, and the cost curve, given or fitted."""
     terms = [cost.values[key] for key in ("coefficient", "exponent") if key in cost.values]
     if len(terms) == 1 and cost.sound:
         findings.fault(cost.where, "a cost curve needs both coefficient and exponent")
     curve = CostCurve(*terms) if len(terms) == 2 else None
+    unpriced = prices_optional and not any("cost_per" in r.values for r in catalog.records)
     sizes = []
     seen: dict[tuple[float, str], Record] = {}
     for record in (record for record in catalog.records if record.sound):
         values = dict(record.values)
         price = values.pop("cost_per", curve(values["diameter"]) if curve else None)
+        price = 0.0 if price is None and unpriced else price
         earlier = seen.setdefault((values["diameter"], values.get("name", "")), record)
         if earlier is not record:
             findings.fault(

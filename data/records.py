@@ -131,7 +131,7 @@ def _read_cell(
         return
     try:
         if spec.kind == "text":
-            record.values[spec.name] = text
+            record.values[spec.name] = spec.choice(text.lower()) if spec.choices else text
         elif spec.kind == "flag":
             record.values[spec.name] = parse_flag(text)
         else:

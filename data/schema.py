@@ -18,11 +18,8 @@ LINK = (
     replace(LENGTH, required=True),
     FLOW,
 )
-CATALOG = (
-    replace(DIAMETER, required=True),
-    Field("cost_per", "per_length", low=0, high=1e12),
-    NAME,
-)
+COST_PER = Field("cost_per", "per_length", low=0, high=1e12)
+CATALOG = (replace(DIAMETER, required=True), COST_PER, NAME)
 COST_CURVE = (
     Field("coefficient", "number", positive=True, high=1e12),
     Field("exponent", "number", positive=True, high=6),
@@ -80,10 +77,81 @@ WATER_LIMITS = (
     Field("peak_factor", "number", positive=True, high=1e3),
 )
 
-DESIGN = (
+SEWER_LAWS = {
+    "swamee": (LAW, replace(_WALL_ROUGHNESS, required=True), Field("viscous", "flag")),
+    "manning": (LAW, replace(ROUGHNESS["manning"], required=True)),
+}
+_MAX_FILL = Field("max_fill", "number", low=0.01, high=1)
+_MAX_DEPTH = Field("max_depth", "length", positive=True, high=1e4)
+SEWER_TABLES = {
+    "nodes": (
+        ID,
+        NAME,
+        level("ground", required=True),
+        replace(FLOW, name="inflow"),
+        level("invert"),
+        *COORDINATES,
+    ),
+    "pipes": LINK,
+    "catalog": (*CATALOG, _MAX_FILL, MIN_VELOCITY),
+    "manholes": (
+        replace(NAME, required=True),
+        _MAX_DEPTH,
+        Field("cost", "number", low=0, high=1e12),
+        COST_PER,
+    ),
+    "costs": (
+        Field("item", "text", required=True, choices=("pipe", "manhole")),
+        _MAX_DEPTH,
+        *(
+            Field(term, "number", low=-1e12, high=1e12)
+            for term in ("constant", "diameter_squared", "diameter_depth", "depth_squared")
+        ),
+    ),
+}
+SEWER_COST = (
+    *COST_CURVE,
+    replace(COST_PER, name="manhole_per"),
+    Field("pipe_depth", "text", choices=("mean", "downstream")),
+)
+RULES: dict[str, dict[str, object]] = {
+    # The CPHEEO manual on sewerage of 2013.
+    "cpheeo": {
+        "min_diameter": 0.2,
+        "min_velocity": 0.6,
+        "max_velocity": 3.0,
+        "max_fill": 0.8,
+        "min_cover": 1.0,
+        "telescoping": True,
+        "match": "crown",
+    },
+}
+SEWER_LIMITS = (
+    Field("rules", "text", choices=tuple(RULES)),
+    Field("min_diameter", "length", low=0, high=30),
+    Field("min_slope", "number", low=0, high=1),
+    Field("max_slope", "number", positive=True),
+    *(Field(name, "length", low=0, high=100) for name in ("min_depth", "min_cover")),
+    _MAX_DEPTH,
+    Field("max_drop", "length", low=0, high=1e4),
+    _MAX_FILL,
+    MIN_VELOCITY,
+    MAX_VELOCITY,
+    Field("min_shear", "stress", low=0, high=1e4),
+    Field("telescoping", "flag"),
+    Field("match", "text", choices=("invert", "crown")),
+    replace(FLOW, name="small_flow"),
+    Field("small_flow_min_slope", "number", low=0, high=1),
+)
+
+_DESIGN = (
     Field("pipe", "text", required=True),
     replace(DIAMETER, required=True),
     LENGTH,
     NAME,
     Field("continuous", "flag"),
 )
+DESIGN = {
+    "water": _DESIGN,
+    "sewer": (*_DESIGN, level("invert_up", required=True), level("invert_down", required=True)),
+}

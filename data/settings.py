@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeopt.data.errors import Findings, InputError, suggestion, unknown_name
+from pipeopt.data.errors import Findings, InputError, unknown_name
 from pipeopt.data.fields import Field, identify, nearest_spelling, unit_fault
 from pipeopt.data.records import Record
 from pipeopt.data.table import read_text
 
 SECTIONS = ("headloss", "cost", "limits")
-KINDS = ("water",)
+KINDS = ("water", "sewer")
 _GENERAL = (
     Field("kind", "text", choices=KINDS),
     *(Field(name, "text") for name in ("title", "currency", "source", "note")),
@@ -102,10 +102,7 @@ def _value(field: Field, unit: str, value: object) -> object:
     if field.kind == "text":
         if not isinstance(value, str):
             raise ValueError("must be text in quotes")
-        if field.choices and value not in field.choices:
-            hint = suggestion(value, field.choices)
-            raise ValueError(f"must be one of {', '.join(field.choices)}{hint}")
-        return value
+        return field.choice(value)
     if field.kind == "flag":
         if not isinstance(value, bool):
             raise ValueError("must be true or false, without quotes")

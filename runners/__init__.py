@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pipeopt.runners.comparison import compare
     from pipeopt.runners.result import Result
+    from pipeopt.runners.sewer.profile import profile
     from pipeopt.runners.solving import check, solve
 
-__all__ = ["Result", "check", "compare", "solve"]
+__all__ = ["Result", "check", "compare", "profile", "solve"]
 
 # Loaded on first use, so that the command line answers --help without Pyomo or pandas.
-_HOMES = {"Result": "result", "check": "solving", "compare": "comparison", "solve": "solving"}
+_HOMES = {
+    "Result": "result",
+    "check": "solving",
+    "compare": "comparison",
+    "profile": "sewer.profile",
+    "solve": "solving",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -52,6 +52,8 @@ class Method:
     objections: tuple[Callable[[Any], str | None], ...] = ()
     """Each says why the method cannot take a case of its kind, or returns None."""
     options: tuple[str, ...] = ()
+    doubts: tuple[Callable[[Any], str | None], ...] = ()
+    """Like objections, but the method still runs. It is only passed over as the default."""
 
     @property
     def cost_meaning(self) -> str:

@@ -3,9 +3,11 @@
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import unknown_name
 from pipeopt.runners.method import Method
+from pipeopt.runners.sewer import fit as sewer
 from pipeopt.runners.water import fit as water
 
 _WATER = "pipeopt.runners.water"
+_SEWER = "pipeopt.runners.sewer"
 _LP_SOLVERS = ("highs", "glpk", "ipopt")
 _MILP_SOLVERS = ("highs", "glpk")
 
@@ -74,10 +76,68 @@ METHODS = {
             (water.has_loops, water.has_several_sources),
             ("round_last",),
         ),
+        Method(
+            "sewer-lp",
+            "sewer",
+            "Split lengths and manhole depths, all sizes at once (Gupta et al.)",
+            "bound",
+            "split",
+            _MILP_SOLVERS,
+            f"{_SEWER}.lp:run",
+            (sewer.has_rules_between_sizes, sewer.has_costs_not_linear, sewer.has_manhole_classes),
+        ),
+        Method(
+            "sewer-lp-cycles",
+            "sewer",
+            "The same LP on two sizes a link at a time, as Gupta et al. solve it",
+            "bound",
+            "split",
+            _MILP_SOLVERS,
+            f"{_SEWER}.cycles:run",
+            (sewer.has_rules_between_sizes, sewer.has_costs_not_linear, sewer.has_cover),
+        ),
+        Method(
+            "sewer-nlp",
+            "sewer",
+            "Continuous diameters and depths, to a local optimum",
+            "heuristic",
+            "continuous",
+            ("ipopt",),
+            f"{_SEWER}.nlp:run",
+            (sewer.has_no_price_curve,),
+        ),
+        Method(
+            "sewer-milp",
+            "sewer",
+            "One size for each pipe, with every rule and cost",
+            "exact",
+            "single",
+            _MILP_SOLVERS,
+            f"{_SEWER}.milp:run",
+        ),
+        Method(
+            "sewer-dp",
+            "sewer",
+            "The optimum of sewer-milp by a dynamic programme over size and invert",
+            "exact",
+            "single",
+            (),
+            f"{_SEWER}.dp:run",
+            doubts=(sewer.is_beyond_proof_by_dp,),
+        ),
+        Method(
+            "sewer-baseline",
+            "sewer",
+            "As by hand: the smallest pipe that works, as high as it can lie",
+            "heuristic",
+            "single",
+            (),
+            f"{_SEWER}.baseline:run",
+        ),
     )
 }
 
-_DEFAULTS = ("merge", "milp")
+_DEFAULTS = ("merge", "milp", "sewer-dp", "sewer-milp")
 """The methods for one size a pipe, best first."""
 
 
@@ -94,7 +154,7 @@ def default_method(case: Case, solver: str | None, options: set[str]) -> Method:
     if not fitting:
         raise InputError(f"no method fits {case.name}: {candidates[-1].objection(case)}")
     suited = (m for m in fitting if solver in (None, *m.solvers) and options <= set(m.options))
-    return next(suited, fitting[-1])
+    return next((m for m in suited if not any(doubt(case) for doubt in m.doubts)), fitting[-1])
 
 
 def why_unfit(method: Method, case: Case) -> str | None:

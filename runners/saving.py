@@ -42,7 +42,7 @@ def save_comparison(results: Sequence[Result], folder: Path) -> list[Path]:
         "comparison.csv": _csv(comparison.summary(results)),
         f"diameters_{results[0].case.units.diameter}.csv": _csv(comparison.diameters(results)),
     }
-    written = write_files(folder, tables)
+    written = write_files(folder, tables | _drawings(list(designs.values())))
     return written + [path for place, r in designs.items() for path in save_result(r, place)]
 
 
@@ -53,7 +53,17 @@ def _result_files(result: Result) -> dict[str, bytes]:
         "design.csv": design_csv(result.case, result.design),
         **{f"{name}.csv": _csv(in_units(t, result.case.units)) for name, t in tables.items()},
         "result.json": json.dumps(result.to_dict(), allow_nan=False).encode(),
+        **_drawings([result]),
     }
+
+
+def _drawings(results: Sequence[Result]) -> dict[str, bytes]:
+    if results[0].case.kind != "sewer":
+        return {}
+    from pipeopt.runners.sewer.profile import picture, profile
+
+    cheapest_buildable_first = sorted(results, key=lambda r: ("one size" not in r.meaning, r.cost))
+    return {"profile.png": picture(profile(cheapest_buildable_first))}
 
 
 def _csv(table: pd.DataFrame) -> bytes:

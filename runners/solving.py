@@ -4,18 +4,16 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 
 from pipeopt.data import Case, Design, InputError
 from pipeopt.data.errors import suggestion
-from pipeopt.data.water import WaterCase
 from pipeopt.runners.method import Method, Outcome
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
 from pipeopt.runners.verification import Verification
-from pipeopt.runners.water import diagnosis as water_diagnosis
-from pipeopt.runners.water import verify as water_verify
 
 
 class UnfitError(InputError):
@@ -100,14 +98,18 @@ def _check_options(method: Method, options: dict[str, object]) -> None:
 
 def _solver_for(method: Method, name: str | None) -> Solver | None:
     if name is None:
-        return next((SOLVERS[each] for each in method.solvers if SOLVERS[each].find()), None)
+        if not method.solvers:
+            return None
+        name = next((each for each in method.solvers if SOLVERS[each].find()), method.solvers[0])
     solver = solver_named(name)
     if not method.solvers:
         raise UnfitError(f"{method.name} uses no solver, so it cannot run on {name}")
     if name not in method.solvers:
         raise UnfitError(f"{method.name} cannot run on {name}; use {' or '.join(method.solvers)}")
     if not solver.find():
-        raise UnfitError(f"{name} is not installed: {solver.how_to_get}")
+        raise UnfitError(
+            f"{method.name} cannot run, as {name} is not installed: {solver.how_to_get}"
+        )
     return solver
 
 
@@ -162,10 +164,10 @@ def _with_first(reason: str, causes: list[str]) -> str:
 
 
 def _verify(case: Case, design: Design) -> Verification:
-    assert isinstance(case, WaterCase)
-    return water_verify.verify(case, design)
+    found: Verification = import_module(f"pipeopt.runners.{case.kind}.verify").verify(case, design)
+    return found
 
 
 def _diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
-    assert isinstance(case, WaterCase)
-    return water_diagnosis.diagnose(case, method.sizes, budget)
+    module = import_module(f"pipeopt.runners.{case.kind}.diagnosis")
+    return list(module.diagnose(case, method.sizes, budget))

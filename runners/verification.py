@@ -4,7 +4,7 @@ Verifiers import nothing from `pipeopt.models`: they share no algebra with what 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -71,7 +71,7 @@ def size_of(case: Case, design: Design, pipe: str, segment: Segment, found: Veri
         found.violations.append(f"{subject} is outside the range of the catalogue")
     nearest = min(case.catalog, key=lambda size: abs(size.diameter - segment.diameter))
     price = case.cost_curve(segment.diameter) if case.cost_curve else nearest.cost
-    return Size(segment.diameter, price, "", nearest.roughness)
+    return replace(nearest, diameter=segment.diameter, cost=price, name="")
 
 
 def pipe_quantities(segments: Iterable[Mapping[str, Any]]) -> list[Row]:

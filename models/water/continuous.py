@@ -10,8 +10,9 @@ from pipeopt.data.design import Design, Segment
 from pipeopt.data.forest import grow_forest
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array, argmin_unimodal, first_true
+from pipeopt.models.ranges import Range
 from pipeopt.models.water.headloss import friction_gradient, head_loss, speed
-from pipeopt.models.water.heads import Range, greatest_loss, head_limits, head_windows
+from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
 from pipeopt.models.water.options import tied_groups, within_limits
 
 

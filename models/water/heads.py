@@ -2,25 +2,10 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import NamedTuple
 
 from pipeopt.data.forest import Branch, Forest
 from pipeopt.data.water import Limits, Node, WaterCase
-
-SLACK = 1e-7
-"""Metres of head that rounding may cost, as the solvers allow themselves."""
-
-
-class Range(NamedTuple):
-    low: float
-    high: float
-
-    def within(self, other: "Range") -> "Range":
-        return Range(max(self.low, other.low), min(self.high, other.high))
-
-    @property
-    def is_empty(self) -> bool:
-        return self.low > self.high + SLACK
+from pipeopt.models.ranges import SLACK, Range
 
 
 def head_limits(case: WaterCase) -> dict[str, Range]:

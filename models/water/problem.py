@@ -7,7 +7,8 @@ from functools import cached_property
 from pipeopt.data.design import Design, Segment
 from pipeopt.data.forest import Branch, Forest, grow_forest
 from pipeopt.data.water import WaterCase
-from pipeopt.models.water.heads import Range, greatest_loss, head_limits, head_windows
+from pipeopt.models.ranges import Range
+from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
 from pipeopt.models.water.options import Option, bore_of, pipe_options, with_common_sizes
 
 

@@ -33,8 +33,7 @@ def show_result(result: Result, as_json: bool) -> None:
     for name, table in result.details.items():
         _show_table(name.replace("_", " ").capitalize(), table, result.case)
     say()
-    say(_verdict(result))
-    _explain(result)
+    show_verdict(result)
 
 
 def show_comparison(results: Sequence[Result], as_json: bool) -> None:
@@ -102,7 +101,8 @@ def _verdict(result: Result) -> str:
     return ", ".join([*parts, f"{result.seconds:.2f} s"])
 
 
-def _explain(result: Result) -> None:
+def show_verdict(result: Result) -> None:
+    say(_verdict(result))
     if result.violations:
         say(f"{result.reason.partition(':')[0].capitalize()}:")
         _list_violations(result)

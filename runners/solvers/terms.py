@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, Literal
 
@@ -26,6 +26,10 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
+
+    def or_at_most(self, seconds: float) -> "Budget":
+        """With this time limit, if there is none."""
+        return self if self.deadline < inf else replace(self, deadline=time.monotonic() + seconds)
 
     def report_search(self, cost: float, bound: float) -> None:
         best = f"best {cost:,.0f}" if abs(cost) < inf else "no design yet"

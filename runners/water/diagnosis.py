@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from pipeopt.data.forest import Branch, Forest
 from pipeopt.data.water import WaterCase
+from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.water import shortfall
 from pipeopt.models.water.continuous import ContinuousProblem
 from pipeopt.models.water.headloss import friction_gradient, speed
-from pipeopt.models.water.heads import SLACK, Range, reachable_heads
+from pipeopt.models.water.heads import reachable_heads
 from pipeopt.models.water.options import pipe_options
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.solvers import SOLVERS

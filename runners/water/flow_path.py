@@ -13,8 +13,9 @@ import pandas as pd
 
 from pipeopt.data.forest import Branch
 from pipeopt.data.water import WaterCase
+from pipeopt.models.ranges import SLACK
 from pipeopt.models.water.headloss import diameter_exponent
-from pipeopt.models.water.heads import SLACK, needed_heads
+from pipeopt.models.water.heads import needed_heads
 from pipeopt.models.water.options import Option, bore_of
 from pipeopt.models.water.path import loss_weights
 from pipeopt.models.water.problem import SizingProblem

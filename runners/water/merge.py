@@ -12,14 +12,15 @@ from pipeopt.data import InputError
 from pipeopt.data.forest import Branch
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
-from pipeopt.models.water.heads import SLACK, Range, reachable_heads
+from pipeopt.models.ranges import SLACK, Range
+from pipeopt.models.water.heads import reachable_heads
 from pipeopt.models.water.options import Option, bore_of
 from pipeopt.models.water.problem import SizingProblem
+from pipeopt.runners.merge_lists import MergeList, in_parallel, in_series, thinning
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 from pipeopt.runners.solving import UnfitError, solve
 from pipeopt.runners.water.fit import has_no_continuous_form
-from pipeopt.runners.water.merge_lists import MergeList, in_parallel, in_series, thinned
 
 ENTRIES_STORED = 60_000_000
 """About 1 GB. Beyond it lists are thinned, and the bound accounts for what that can cost."""
@@ -70,7 +71,8 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
         # The lists of all the nodes above will be as long as this one.
         most = room // (2 * depth[node] + 2) if budget.seconds_left else 0
         merged = in_parallel([MergeList.at_least(floor), *onward])
-        lists[node], lost = thinned(merged, max(min(most, 2_000_000), _SHORTEST_THINNED))
+        kept, lost = thinning(merged.cost, max(min(most, 2_000_000), _SHORTEST_THINNED))
+        lists[node] = MergeList(merged.head[kept], merged.cost[kept])
         room, error = room - len(lists[node].head), error + lost
 
     for done, branch in enumerate(reversed(branches)):

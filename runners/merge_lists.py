@@ -11,7 +11,8 @@ from pipeopt.models.numerics import Array
 class MergeList(NamedTuple):
     """The least cost of all that lies beyond a node, by the head there.
 
-    Heads rise and costs fall, so no entry is worse than another on both counts.
+    Heads rise and costs fall, so no entry is worse than another on both counts. For a sewer,
+    the head is a manhole's depth and the cost is that of all that drains to it.
     """
 
     head: Array
@@ -31,8 +32,8 @@ def in_series(beyond: MergeList, drops: Array, costs: Array, most_head: float) -
     usable = beyond.entry_for(most_head - drops) + 1
     head = np.concatenate([beyond.head[:n] + drop for n, drop in zip(usable, drops, strict=True)])
     cost = np.concatenate([beyond.cost[:n] + own for n, own in zip(usable, costs, strict=True)])
-    order = np.argsort(head, kind="stable")
-    return _undominated(head[order], cost[order])
+    kept = undominated(head, cost)
+    return MergeList(head[kept], cost[kept])
 
 
 def in_parallel(lists: Sequence[MergeList]) -> MergeList:
@@ -42,20 +43,18 @@ def in_parallel(lists: Sequence[MergeList]) -> MergeList:
     return MergeList(head, np.sum([each.cost[each.entry_for(head)] for each in lists], axis=0))
 
 
-def thinned(entries: MergeList, most: int) -> tuple[MergeList, float]:
-    """About `most` entries, and the greatest rise in cost that this causes at any head."""
-    if len(entries.cost) <= most:
-        return entries, 0.0
-    step = (entries.cost[0] - entries.cost[-1]) / most
-    band = np.floor((entries.cost[0] - entries.cost) / (step or 1.0))
+def undominated(head: Array, cost: Array) -> Array:
+    """The positions of the entries that belong in a list, in its order."""
+    order = np.argsort(head, kind="stable")
+    order = order[cost[order] < np.minimum.accumulate(np.append(np.inf, cost[order]))[:-1]]
+    return order[np.diff(head[order], append=np.inf) > 0]
+
+
+def thinning(cost: Array, most: int) -> tuple[Array, float]:
+    """The positions of about `most` entries of a list, and the most that losing the rest costs."""
+    if len(cost) <= most:
+        return np.arange(len(cost)), 0.0
+    band = np.floor((cost[0] - cost) / ((cost[0] - cost[-1]) / most or 1.0))
     kept = np.flatnonzero(np.diff(band, prepend=-1))
     last_dropped = np.append(kept[1:], len(band)) - 1
-    error = (entries.cost[kept] - entries.cost[last_dropped]).max()
-    return MergeList(entries.head[kept], entries.cost[kept]), float(error)
-
-
-def _undominated(head: Array, cost: Array) -> MergeList:
-    cheaper = cost < np.minimum.accumulate(np.append(np.inf, cost))[:-1]
-    head, cost = head[cheaper], cost[cheaper]
-    last_at_its_head = np.diff(head, append=np.inf) > 0
-    return MergeList(head[last_at_its_head], cost[last_at_its_head])
+    return kept, float((cost[kept] - cost[last_dropped]).max())

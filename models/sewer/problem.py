@@ -1,0 +1,111 @@
+"""A sewer case with every coefficient worked out before any algebra."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from pipeopt.data.case import Size
+from pipeopt.data.design import Design, Segment
+from pipeopt.data.sewer import Sewer, SewerCase
+from pipeopt.models.algebra import Term
+from pipeopt.models.ranges import Range
+from pipeopt.models.sewer.costs import DepthCost
+from pipeopt.models.sewer.hydraulics import slope_ranges
+
+
+class Option(NamedTuple):
+    size: Size
+    slopes: Range
+    """On which this size keeps its limits on fill, speed and shear."""
+
+
+class Laid(NamedTuple):
+    """A pipe of one size, with the depths of its two ends."""
+
+    size: Size
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class SewerProblem:
+    case: SewerCase
+    pipes: Mapping[str, Sewer]
+    """From the top down."""
+    options: Mapping[str, tuple[Option, ...]]
+    floors: Mapping[str, Range]
+    """The depth that each manhole may have."""
+    pipe_cost: DepthCost
+    manhole_cost: DepthCost
+
+    @classmethod
+    def of(cls, case: SewerCase) -> "SewerProblem":
+        limits, manhole_cost = case.limits, DepthCost.of_manhole(case)
+        least, most = (slopes.tolist() for slopes in slope_ranges(case))
+        options = {
+            pipe.id: tuple(
+                Option(size, Range(low, high))
+                for size, low, high in zip(case.catalog, least[row], most[row], strict=True)
+                if low <= high and size.diameter >= limits.min_diameter * (1 - 1e-9)
+            )
+            for row, pipe in enumerate(case.pipes)
+        }
+        free = Range(limits.min_depth, min(limits.max_depth, manhole_cost.deepest))
+        floors = {node.id: free for node in case.nodes}
+        for node in case.nodes:
+            if node.invert is not None:
+                floors[node.id] = free.within(Range(*[node.ground - node.invert] * 2))
+        pipes = {pipe.id: pipe for pipe in case.from_the_top}
+        return cls(case, pipes, options, floors, DepthCost.of_pipe(case), manhole_cost)
+
+    @property
+    def slopes(self) -> Range:
+        """The limits on a link's whole fall, per metre."""
+        return Range(self.case.limits.min_slope, self.case.limits.max_slope or inf)
+
+    @property
+    def is_plainly_infeasible(self) -> bool:
+        return not all(self.options.values()) or any(f.is_empty for f in self.floors.values())
+
+    def ground_fall(self, pipe: Sewer) -> float:
+        return self.case.ground[pipe.start] - self.case.ground[pipe.end]
+
+    def least_depth(self, diameter: float) -> float:
+        limits = self.case.limits
+        covered = 0.0 if limits.min_cover is None else limits.min_cover + diameter
+        return max(limits.min_depth, covered)
+
+    def step_down(self, arriving: float, leaving: float) -> float:
+        """The least drop between pipes of two diameters; infinite where they may not meet."""
+        limits = self.case.limits
+        step = max(leaving - arriving, 0.0) if limits.match == "crown" else 0.0
+        too_far = limits.max_drop is not None and step > limits.max_drop + 1e-9
+        return inf if too_far or (limits.telescoping and leaving < arriving) else step
+
+    def priced_depth(self, start: Term, end: Term) -> Term:
+        """The h in a pipe's cost."""
+        return end if self.case.pipe_depth == "downstream" else (start + end) / 2
+
+    def cost(self, laid: Mapping[str, Laid]) -> float:
+        total = 0.0
+        for name, (size, start, end) in laid.items():
+            per_metre = size.cost + self.pipe_cost(size.diameter, self.priced_depth(start, end))
+            total += float(
+                per_metre * self.pipes[name].length + self.manhole_cost(size.diameter, start)
+            )
+        for outfall in self.case.outfalls:
+            arriving = [laid[pipe.id] for pipe in self.case.inlets[outfall]]
+            lowest = max(each.end for each in arriving)
+            depth = self.floors[outfall].low if outfall in self.case.fixed else lowest
+            sizes = (each.size for each in arriving if each.end >= lowest - 1e-6)
+            total += min(float(self.manhole_cost(size.diameter, depth)) for size in sizes)
+        return float(total)
+
+    def design(self, laid: Mapping[str, Laid], continuous: bool = False) -> Design:
+        segments = {}
+        for pipe in self.case.pipes:
+            size, start, end = laid[pipe.id]
+            inverts = self.case.ground[pipe.start] - start, self.case.ground[pipe.end] - end
+            segments[pipe.id] = (Segment(size.diameter, pipe.length, size.name, *inverts),)
+        return Design(segments, continuous)

@@ -1,0 +1,136 @@
+"""How shallow a sewer with one size a pipe can lie, whatever it costs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Literal, NamedTuple
+
+from pipeopt.data.case import Size
+from pipeopt.data.sewer import Sewer
+from pipeopt.models.ranges import SLACK, Range
+from pipeopt.models.sewer.problem import Laid, SewerProblem
+
+
+class Fit(NamedTuple):
+    """A size that can be laid along a whole pipe."""
+
+    size: Size
+    gain: Range
+    """By how much its end may be deeper than its start."""
+    start: float
+    end: float
+    """No design has this size any shallower."""
+
+    def at_least(self, start: float, end: float) -> "Fit":
+        """With its ends at least this deep."""
+        end = max(self.end, end)
+        start = max(self.start, start, end - self.gain.high)
+        return Fit(self.size, self.gain, start, max(end, start + self.gain.low))
+
+
+class Overshoot(NamedTuple):
+    node: str
+    depth: float
+    allowed: float
+    cause: Literal["arrival", "start", "own"]
+    """A pipe that arrives, the pipe that leaves, or the manhole's own limits."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    fits: dict[str, list[Fit]]
+    unsizable: list[str]
+    overshoots: list[Overshoot]
+    """From the top down. Below each, the sewer starts afresh, as it would after a lift station."""
+    by_drop: bool = False
+    """They appear only with `max_drop`."""
+
+    @property
+    def is_infeasible(self) -> bool:
+        return bool(self.unsizable or self.overshoots)
+
+    @classmethod
+    def of(cls, problem: SewerProblem) -> "Reach":
+        alone = {name: _fits_alone(problem, pipe) for name, pipe in problem.pipes.items()}
+        if unsizable := [name for name, fits in alone.items() if not fits]:
+            return cls(alone, unsizable, [])
+        reach = _downhill(problem, alone)
+        for _ in range(0 if problem.case.limits.max_drop is None else 2):
+            if not reach.is_infeasible:
+                reach = replace(_downhill(problem, _uphill(problem, reach.fits)), by_drop=True)
+        return reach
+
+
+def shallowest(problem: SewerProblem, fits: Mapping[str, Fit]) -> dict[str, Laid] | None:
+    """The shallowest levels for one size a pipe, or None if those sizes cannot be laid.
+
+    Every rule only pushes levels down, so on a tree one pass each way finds them.
+    """
+    reach = _downhill(problem, {name: [fit] for name, fit in fits.items()})
+    if problem.case.limits.max_drop is not None and not reach.is_infeasible:
+        reach = _downhill(problem, _uphill(problem, reach.fits))
+    if reach.is_infeasible:
+        return None
+    laid = {name: Laid(fit.size, fit.start, fit.end) for name, (fit,) in reach.fits.items()}
+    return laid if problem.cost(laid) < inf else None
+
+
+def _fits_alone(problem: SewerProblem, pipe: Sewer) -> list[Fit]:
+    fits = []
+    for size, slopes in problem.options[pipe.id]:
+        low, high = slopes.within(problem.slopes)
+        if low <= high * (1 + 1e-9):
+            gain = Range(
+                *(s * pipe.length - problem.ground_fall(pipe) for s in (low, max(low, high)))
+            )
+            top = problem.least_depth(size.diameter)
+            fits.append(Fit(size, gain, top, top).at_least(problem.floors[pipe.start].low, top))
+    return fits
+
+
+def _downhill(problem: SewerProblem, given: Mapping[str, list[Fit]]) -> Reach:
+    """Each pipe starts no higher than the pipes that arrive allow."""
+    case, reach = problem.case, Reach({}, [], [])
+
+    def within_depth(fits: list[Fit], node: str, at_start: bool) -> list[Fit]:
+        depths = [fit.start if at_start else fit.end for fit in fits]
+        allowed = problem.floors[node].high
+        if min(depths) > allowed + SLACK and not problem.floors[node].is_empty:
+            cause: Literal["start", "arrival"] = "start" if at_start else "arrival"
+            reach.overshoots.append(Overshoot(node, min(depths), allowed, cause))
+        return [fit for fit, depth in zip(fits, depths, strict=True) if depth <= allowed + SLACK]
+
+    def below(inlet: Sewer, size: Size) -> float:
+        fits = reach.fits[inlet.id]
+        steps = (fit.end + problem.step_down(fit.size.diameter, size.diameter) for fit in fits)
+        return min(steps, default=0.0)
+
+    reach.overshoots.extend(
+        Overshoot(n, *f, "own") for n, f in problem.floors.items() if f.is_empty
+    )
+    for name, pipe in problem.pipes.items():
+        inlets, alone = case.inlets[pipe.start], given[name]
+        starts = [max((below(inlet, fit.size) for inlet in inlets), default=0.0) for fit in alone]
+        fits = [fit.at_least(s, 0.0) for fit, s in zip(alone, starts, strict=True) if s < inf]
+        if not fits:
+            reach.unsizable.append(name)
+        fits = within_depth(fits or alone, pipe.start, at_start=True) or alone
+        reach.fits[name] = within_depth(fits, pipe.end, at_start=False)
+    return reach
+
+
+def _uphill(problem: SewerProblem, given: Mapping[str, list[Fit]]) -> dict[str, list[Fit]]:
+    """Each pipe arrives within `max_drop` of the floor of its manhole."""
+    case, fits = problem.case, {}
+    floor = {
+        outfall: max(
+            problem.floors[outfall].low,
+            *(min(fit.end for fit in given[pipe.id]) for pipe in case.inlets[outfall]),
+        )
+        for outfall in case.outfalls
+    }
+    for name, pipe in reversed(list(problem.pipes.items())):
+        end = floor[pipe.end] - (case.limits.max_drop or 0.0)
+        fits[name] = [fit.at_least(0.0, end) for fit in given[name]]
+        floor[pipe.start] = min(fit.start for fit in fits[name])
+    return fits

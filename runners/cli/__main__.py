@@ -1,0 +1,3 @@
+from pipeopt.runners.cli.main import main
+
+main()

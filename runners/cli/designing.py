@@ -1,0 +1,124 @@
+"""The commands that design a network, or check a design."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeopt.data import InputError
+from pipeopt.runners.cli.arguments import (
+    AsJson,
+    CaseName,
+    Gap,
+    MethodName,
+    Out,
+    SolverName,
+    TimeLimit,
+    open_case,
+    split_names,
+)
+from pipeopt.runners.cli.terminal import progress_line, say, warn
+
+
+def solve(
+    case_name: CaseName,
+    method: MethodName = None,
+    solver: SolverName = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    round_last: Annotated[
+        bool, typer.Option("--round-last", help="flow-path: go on from unrounded diameters.")
+    ] = False,
+    nearest: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="merge: only the K sizes nearest the continuous optimum."),
+    ] = None,
+    show_lists: Annotated[
+        bool, typer.Option("--show-lists", help="merge: show the merge lists.")
+    ] = False,
+) -> None:
+    """Design a network at least cost."""
+    from pipeopt.runners import saving, solving
+    from pipeopt.runners.cli import views
+
+    case = open_case(case_name)
+    if out is not None:
+        saving.check_destination(out)
+    given = {"round_last": round_last or None, "nearest": nearest, "show_lists": show_lists or None}
+    options = {name: value for name, value in given.items() if value is not None}
+    with progress_line(f"designing {case.name}") as progress:
+        result = solving.solve(
+            case, method, solver, time_limit=time_limit, gap=gap, progress=progress, **options
+        )
+    if out is not None and result.verified:
+        saving.save_result(result, out)
+    views.show_result(result, as_json)
+    _finish(result.verified, out)
+
+
+def compare(
+    case_name: CaseName,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Default: all for this kind of case.")
+    ] = None,
+    solvers: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Default: each method's best.")
+    ] = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Design one network by several methods and solvers, side by side."""
+    from pipeopt.runners import comparison, saving
+    from pipeopt.runners.cli import views
+
+    case = open_case(case_name)
+    if out is not None:
+        saving.check_destination(out)
+    with progress_line(f"comparing on {case.name}") as progress:
+        results = comparison.solve_each(
+            case, split_names(methods), split_names(solvers), time_limit, gap, progress
+        )
+    designed = any(result.verified for result in results)
+    if out is not None and designed:
+        saving.save_comparison(results, out)
+    views.show_comparison(results, as_json)
+    if all(result.status == "skipped" for result in results):
+        raise InputError("every run was skipped")
+    _finish(designed, out)
+
+
+def check(
+    case_name: CaseName,
+    design_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DESIGN.csv", help="As `solve --out` writes it; pipe and diameter_mm at least."
+        ),
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Verify and price a design made elsewhere."""
+    from pipeopt.data.design_file import read_design_noting
+    from pipeopt.data.errors import Findings
+    from pipeopt.runners import solving
+    from pipeopt.runners.cli import views
+
+    case = open_case(case_name)
+    findings = Findings()
+    design = read_design_noting(case, design_file, findings)
+    warn(*findings.warnings)
+    result = solving.check(case, design)
+    views.show_result(result, as_json)
+    _finish(result.verified, None)
+
+
+def _finish(verified: bool, out: Path | None) -> None:
+    if out is not None:
+        outcome = "wrote the results in" if verified else "no design, so nothing was written in"
+        say(f"{outcome} {out}", sys.stderr)
+    raise typer.Exit(0 if verified else 1)

@@ -1,0 +1,1 @@
+"""Procedures, verification, diagnosis and drawings for gravity sewers."""

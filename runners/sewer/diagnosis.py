@@ -1,0 +1,57 @@
+"""Why a sewer case has no design: the pipes that no size fits, or where it goes too deep."""
+
+from pipeopt.data.sewer import SewerCase
+from pipeopt.models.sewer.hydraulics import STEEPEST
+from pipeopt.models.sewer.problem import SewerProblem
+from pipeopt.models.sewer.reach import Overshoot, Reach
+from pipeopt.runners.solvers.terms import Budget
+
+
+def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
+    problem = SewerProblem.of(case)
+    reach = Reach.of(problem)
+    causes = [_why_no_size(problem, pipe) for pipe in reach.unsizable]
+    causes += [_why_too_deep(problem, each, reach.by_drop) for each in reach.overshoots]
+    if causes:
+        return causes
+    if case.limits.max_drop is not None:
+        return ["no choice of sizes keeps both to max_drop and to the limits on depth"]
+    return [f"a pipe must lie below {problem.pipe_cost.deepest:g} m, where costs.csv has no price"]
+
+
+def _why_no_size(problem: SewerProblem, pipe: str) -> str:
+    case, options, allowed = problem.case, problem.options[pipe], problem.slopes
+    opening = f"no size fits pipe {pipe!r}"
+    if case.catalog[-1].diameter < case.limits.min_diameter:
+        return f"{opening}: the whole catalogue is below min_diameter"
+    if not options:
+        return (
+            f"{opening}: none carries {case.flows[pipe]:.4g} m3/s within the limits on fill, "
+            "speed and shear on any slope"
+        )
+    if any(not option.slopes.within(allowed).is_empty for option in options):
+        return f"{opening} and also the pipes above it, by telescoping or crown matching"
+    size, slopes = min(
+        options, key=lambda o: max(o.slopes.low - allowed.high, allowed.low - o.slopes.high)
+    )
+    nearest = f"{opening}: the nearest, {case.units.show_diameter(size.diameter)},"
+    if slopes.low > allowed.high or slopes.high == STEEPEST:
+        return f"{nearest} needs a slope of {slopes.low:.4g}, and max_slope is {allowed.high:g}"
+    return f"{nearest} is too fast on a slope over {slopes.high:.4g}; min_slope is {allowed.low:g}"
+
+
+def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) -> str:
+    node, depth, allowed, cause = overshoot
+    case = problem.case
+    excess = f"{depth - allowed:.2f} m" if depth - allowed >= 0.1 else f"{depth - allowed:.2g} m"
+    limit = f"the limit of {allowed:.2f} m"
+    if node in case.fixed and allowed < min(case.limits.max_depth, problem.manhole_cost.deepest):
+        limit = f"its fixed invert at {allowed:.2f} m"
+    advice = {
+        "arrival": "the place for a lift station",
+        "start": "its pipe cannot start higher and keep its cover, slope and speed",
+        "own": "its fixed invert and the limits on depth conflict",
+    }[cause]
+    if by_drop:
+        advice = "max_drop forces it down"
+    return f"manhole {node!r} goes {excess} too deep ({depth:.2f} m at best, against {limit}): {advice}"

@@ -1,0 +1,63 @@
+"""Why a method cannot take a sewer case. Each function gives its reason, or None."""
+
+from math import inf
+
+from pipeopt.data.sewer import SewerCase
+from pipeopt.models.ranges import Range
+from pipeopt.models.sewer.costs import DepthCost
+
+
+def has_rules_between_sizes(case: SewerCase) -> str | None:
+    limits = case.limits
+    rules = {"telescoping": limits.telescoping, 'match = "crown"': limits.match == "crown"}
+    if named := [rule for rule, is_set in rules.items() if is_set]:
+        return f"shares of a length cannot express {' or '.join(named)}, which need one size a pipe"
+    return None
+
+
+def has_cover(case: SewerCase) -> str | None:
+    if case.limits.min_cover is not None:
+        return "a pair of candidate sizes cannot express min_cover"
+    return None
+
+
+def has_costs_not_linear(case: SewerCase) -> str | None:
+    pipe, manhole = DepthCost.of_pipe(case), DepthCost.of_manhole(case)
+    if pipe.varies_with_depth or pipe.deepest < inf:
+        return "the cost of a pipe depends on its depth (costs.csv), which is not linear when split"
+    if manhole.varies_with_size or any(band.d or band.e < 0 for band in manhole.bands):
+        return "the cost of a manhole (costs.csv) is not linear in its depth alone"
+    return None
+
+
+def has_manhole_classes(case: SewerCase) -> str | None:
+    if len(DepthCost.of_manhole(case).bands) > 1:
+        return "the cost of a manhole jumps from one class of depth to the next"
+    return None
+
+
+def has_no_price_curve(case: SewerCase) -> str | None:
+    if case.cost_curve is None and len({size.cost for size in case.catalog}) > 1:
+        return "the catalogue's prices fit no curve; give one in [cost]"
+    return None
+
+
+def may_pay_to_go_deeper(case: SewerCase) -> str | None:
+    """Why `sewer-dp`, which lays each pipe as high as its manhole's band allows, proves nothing."""
+    pipe, manhole = DepthCost.of_pipe(case), DepthCost.of_manhole(case)
+    depths = Range(case.limits.min_depth, case.limits.max_depth)
+    metres_lowered = min(case.lengths.values()) * (0.5 if case.pipe_depth == "mean" else 1)
+    for bore in {size.diameter for size in case.catalog}:
+        if pipe.ever_jumps_down(bore) or pipe.least_rate(bore, depths) < 0:
+            return "a pipe can cost less when it lies deeper"
+        if manhole.least_rate(bore, depths) + metres_lowered * pipe.least_rate(bore, depths) < 0:
+            return "a manhole can cost less when it is deeper"
+    if manhole.varies_with_size and any(len(case.inlets[n]) > 1 for n in case.outfalls):
+        return "an outfall's cost depends on which of its pipes arrives lowest"
+    return None
+
+
+def is_beyond_proof_by_dp(case: SewerCase) -> str | None:
+    if case.limits.max_drop is not None:
+        return "max_drop can make it pay to arrive deeper"
+    return may_pay_to_go_deeper(case)

@@ -1,0 +1,60 @@
+"""Drives `sewer-milp`: from the dynamic programme's design, adding lines until the costs meet."""
+
+from dataclasses import replace
+from math import inf
+
+from pipeopt.data.sewer import SewerCase
+from pipeopt.models.sewer import milp
+from pipeopt.models.sewer.pieces import cut_costs, priced_depths
+from pipeopt.models.sewer.problem import SewerProblem
+from pipeopt.models.sewer.reach import Reach
+from pipeopt.runners.method import Outcome
+from pipeopt.runners.sewer import baseline, dp
+from pipeopt.runners.solvers import Solver
+from pipeopt.runners.solvers.terms import Budget, status_of
+
+SEARCH_SECONDS = 40
+"""Without a time limit of the user's, a search with binary variables stops after this long."""
+
+
+def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
+    budget = budget.or_at_most(SEARCH_SECONDS)
+    problem = SewerProblem.of(case)
+    reach = Reach.of(problem)
+    if reach.is_infeasible:
+        return Outcome(infeasible=True)
+    programmed = dp.search(problem, reach, budget)
+    starts = filter(None, (programmed.laid, baseline.by_hand(problem, reach)))
+    best = min(starts, key=problem.cost, default=None)
+    touches = [priced_depths(problem, best)] if best else []
+    bound = -inf
+    while True:
+        model = milp.build(problem, reach.fits, cut_costs(problem, reach.fits, touches))
+        if best:
+            milp.start_from(model, reach.fits, best)
+        # Half the gap is the solver's, and half is for the lines.
+        answer = solver.solve(model, replace(budget, gap=budget.gap / 2), warm_start=bool(best))
+        bound = bound if answer.bound is None else max(bound, answer.bound)
+        if answer.objective is None:
+            break
+        laid = milp.read_laid(model, problem, reach.fits)
+        best = min(best or laid, laid, key=problem.cost)
+        proven = status_of(problem.cost(best), bound, False, budget.gap) == "optimal"
+        if proven or answer.reason or priced_depths(problem, laid) in touches:
+            break
+        touches.append(priced_depths(problem, laid))
+
+    if best is None:
+        return Outcome(infeasible=answer.infeasible, size=answer.size, reason=answer.reason)
+    notes: tuple[str, ...] = ()
+    if answer.reason and programmed.bound is not None and programmed.bound > bound:
+        own = f"the model's own is {bound:,.2f}" if bound > -inf else "the solver gave none"
+        bound, notes = programmed.bound, (f"the bound is that of sewer-dp; {own}",)
+    return Outcome(
+        problem.design(best),
+        problem.cost(best),
+        bound if bound > -inf else None,
+        size=answer.size,
+        reason=answer.reason,
+        notes=notes,
+    )

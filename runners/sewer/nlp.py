@@ -1,0 +1,39 @@
+"""Drives `sewer-nlp`, from the best catalogue design that is quickly found."""
+
+from pipeopt.data.sewer import SewerCase
+from pipeopt.models.sewer import nlp
+from pipeopt.models.sewer.problem import Laid, SewerProblem
+from pipeopt.models.sewer.reach import Reach
+from pipeopt.runners.method import Outcome
+from pipeopt.runners.sewer import baseline, dp
+from pipeopt.runners.solvers import Solver
+from pipeopt.runners.solvers.terms import Budget
+
+
+def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
+    problem = SewerProblem.of(case)
+    if any(floor.is_empty for floor in problem.floors.values()):
+        return Outcome(infeasible=True)
+    reach = Reach.of(problem)
+    start = None
+    if not reach.is_infeasible:
+        start = dp.search(problem, reach, budget).laid or baseline.by_hand(problem, reach)
+    guess = start or _any_start(problem)
+    model = nlp.build(problem, guess)
+    answer = solver.solve(model, budget)
+    if answer.objective is None:
+        advice = "" if start else "; no catalogue design was found to start from (see sewer-milp)"
+        return Outcome(size=answer.size, reason=answer.reason + advice)
+    laid = nlp.read_laid(model, problem, guess)
+    return Outcome(problem.design(laid, continuous=True), answer.objective, size=answer.size)
+
+
+def _any_start(problem: SewerProblem) -> dict[str, Laid]:
+    """A diameter between two sizes may work where neither does."""
+    start = {}
+    for name, pipe in problem.pipes.items():
+        flattest = min(problem.options[name], key=lambda option: option.slopes.low, default=None)
+        size = flattest.size if flattest else problem.case.catalog[-1]
+        top = problem.least_depth(size.diameter)
+        start[name] = Laid(size, top, top + max(0.005 * pipe.length - problem.ground_fall(pipe), 0))
+    return start
