@@ -1,12 +1,13 @@
 """A sewer design as a SWMM input file that runs at the design flows."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from pipeopt.data.sewer import SewerCase
+from pipeopt.data.sewer import Sewer, SewerCase
 
 _START = datetime(2000, 1, 1)
 _SAFE_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]{0,39}")
@@ -34,27 +35,45 @@ class _Names:
         return [f";{what} {new} is {_quoted(old)}" for old, new in self.of.items() if new != old]
 
 
-def swmm_text(
-    case: SewerCase,
-    segments: Mapping[str, Sequence[Mapping[str, Any]]],
-    floors: Mapping[str, float],
-) -> str:
-    """`segments` are the verifier's rows by pipe, and `floors` the manholes' lowest inverts.
+Segments = Mapping[str, Sequence[Mapping[str, Any]]]
+"""The verifier's rows, by pipe."""
+Section = list[Sequence[object]]
 
-    A joint between segments becomes a junction. A SWMM outfall takes one pipe, so each pipe that
-    reaches an outfall gets its own.
-    """
-    nodes, links = _Names(case.ground), _Names(case.lengths)
-    sections: dict[str, list[Sequence[object]]] = {
-        name: []
-        for name in ("JUNCTIONS", "OUTFALLS", "CONDUITS", "XSECTIONS", "INFLOWS", "COORDINATES")
-    }
-    places = {node.id: (node.x, node.y) for node in case.nodes}
+
+def swmm_text(case: SewerCase, segments: Segments, dynamic_wave: bool) -> str:
+    """Kinematic-wave routing settles at uniform flow, as the design assumes. It spills whatever
+    exceeds a pipe's full-bore flow, so a design that runs fuller gets dynamic-wave routing."""
+    network = _Network(case)
     seconds = dict.fromkeys(case.ground, 0.0)
     for pipe in case.from_the_top:
-        run, flow = segments[pipe.id], case.flows[pipe.id]
+        run = segments[pipe.id]
+        network.add(pipe, run)
+        passage = sum(row["length_m"] / max(row["speed_ms"], 0.1) for row in run)
+        seconds[pipe.end] = max(seconds[pipe.end], seconds[pipe.start] + passage)
+    dynamic_wave |= any(_exceeds_full_bore(row) for run in segments.values() for row in run)
+
+    lines = ["[TITLE]", f"pipeopt design of {_quoted(case.title or case.name)}"]
+    lines += [*network.nodes.changes("node"), *network.links.changes("pipe")]
+    for name, rows in (_timing(max(seconds.values()), dynamic_wave) | network.sections).items():
+        lines += ["", f"[{name}]", *("  ".join(map(_word, row)) for row in rows)]
+    return "\n".join(lines) + "\n"
+
+
+class _Network:
+    """A joint between segments becomes a junction. A SWMM outfall takes one pipe, so each pipe
+    that reaches an outfall gets its own."""
+
+    def __init__(self, case: SewerCase) -> None:
+        self.case = case
+        self.manholes = {node.id: node for node in case.nodes}
+        self.nodes, self.links = _Names(case.ground), _Names(case.lengths)
+        names = ("JUNCTIONS", "OUTFALLS", "CONDUITS", "XSECTIONS", "INFLOWS", "COORDINATES")
+        self.sections: dict[str, Section] = {name: [] for name in names}
+
+    def add(self, pipe: Sewer, run: Sequence[Mapping[str, Any]]) -> None:
+        case, sections, nodes = self.case, self.sections, self.nodes
         # Design flows need not add up, so an inflow may be negative.
-        inflow = flow - sum(case.flows[inlet.id] for inlet in case.inlets[pipe.start])
+        inflow = case.flows[pipe.id] - sum(case.flows[p.id] for p in case.inlets[pipe.start])
         if abs(inflow) > 1e-12:
             sections["INFLOWS"].append((nodes.of[pipe.start], "FLOW", "rise", "FLOW", 1.0, inflow))
         stops = [nodes.of[pipe.start], *(nodes.fresh(f"{pipe.id}_joint") for _ in run[1:])]
@@ -62,40 +81,42 @@ def swmm_text(
         stops.append(nodes.fresh(pipe.end) if shares_outfall else nodes.of[pipe.end])
         along = 0.0
         for index, row in enumerate(run):
-            name = links.fresh(f"{pipe.id}_{index + 1}") if index else links.of[pipe.id]
+            name = self.links.fresh(f"{pipe.id}_{index + 1}") if index else self.links.of[pipe.id]
             up, down, bore = row["invert_up_m"], row["invert_down_m"], row["diameter_m"]
-            ground = _between(case.ground[pipe.start], case.ground[pipe.end], along / pipe.length)
-            floor = up if index else floors[pipe.start]
-            sections["JUNCTIONS"].append((stops[index], floor, max(ground - floor, bore), 0, 0, 0))
+            ground = self._place(stops[index], pipe, along / pipe.length)
+            sections["JUNCTIONS"].append((stops[index], up, max(ground - up, bore), 0, 0, 0))
             sections["CONDUITS"].append(
                 (name, *stops[index : index + 2], row["length_m"], row["manning_n"], up, down)
             )
             sections["XSECTIONS"].append((name, "CIRCULAR", bore, 0, 0, 0, 1))
-            sections["COORDINATES"] += _place(
-                stops[index], places[pipe.start], places[pipe.end], along / pipe.length
-            )
             along += row["length_m"]
         if pipe.end not in case.outlet:
             sections["OUTFALLS"].append((stops[-1], run[-1]["invert_down_m"], "NORMAL"))
-            sections["COORDINATES"] += _place(stops[-1], places[pipe.end], places[pipe.end], 0)
-        passage = sum(row["length_m"] / max(row["speed_ms"], 0.1) for row in run)
-        seconds[pipe.end] = max(seconds[pipe.end], seconds[pipe.start] + passage)
+            self._place(stops[-1], pipe, 1.0)
 
-    lines = ["[TITLE]", f"pipeopt design of {_quoted(case.title or case.name)}"]
-    lines += [*nodes.changes("node"), *links.changes("pipe")]
-    for name, rows in {**_timing(max(seconds.values())), **sections}.items():
-        lines += ["", f"[{name}]", *("  ".join(map(_word, row)) for row in rows)]
-    return "\n".join(lines) + "\n"
+    def _place(self, name: str, pipe: Sewer, fraction: float) -> float:
+        """Put a node on the map, if there is one, and return the ground level there."""
+        a, b = self.manholes[pipe.start], self.manholes[pipe.end]
+        if a.x is not None and a.y is not None and b.x is not None and b.y is not None:
+            point = (a.x + (b.x - a.x) * fraction, a.y + (b.y - a.y) * fraction)
+            self.sections["COORDINATES"].append((name, *point))
+        return a.ground + (b.ground - a.ground) * fraction
 
 
-def _timing(passage: float) -> dict[str, list[Sequence[object]]]:
+def _exceeds_full_bore(row: Mapping[str, Any]) -> bool:
+    bore, slope = row["diameter_m"], max(row["slope"], 0.0)
+    full = math.pi / 4 * bore**2 * (bore / 4) ** (2 / 3) * math.sqrt(slope) / row["manning_n"]
+    return bool(row["slope"] < -1e-9 or row["flow_m3s"] > full * (1 + 1e-5))
+
+
+def _timing(passage: float, dynamic_wave: bool) -> dict[str, Section]:
     """The flows rise slowly, since a step would send a surge ahead of it, and then stay."""
     hours = 1 + int(passage / 3600)
     end = _START + timedelta(hours=4 * hours)
     return {
         "OPTIONS": [
             ("FLOW_UNITS", "CMS"),
-            ("FLOW_ROUTING", "DYNWAVE"),
+            ("FLOW_ROUTING", "DYNWAVE" if dynamic_wave else "KINWAVE"),
             ("LINK_OFFSETS", "ELEVATION"),
             ("START_DATE", f"{_START:%m/%d/%Y}"),
             ("START_TIME", "00:00:00"),
@@ -109,18 +130,6 @@ def _timing(passage: float) -> dict[str, list[Sequence[object]]]:
         "TIMESERIES": [("rise", 0, 0), ("rise", hours, 1), ("rise", 1000 * hours, 1)],
         "REPORT": [("NODES", "ALL"), ("LINKS", "ALL")],
     }
-
-
-def _between(start: float, end: float, fraction: float) -> float:
-    return start + (end - start) * fraction
-
-
-def _place(
-    name: str, start: Sequence[Any], end: Sequence[Any], fraction: float
-) -> list[Sequence[object]]:
-    if None in (*start, *end):
-        return []
-    return [(name, *(_between(a, b, fraction) for a, b in zip(start, end, strict=True)))]
 
 
 def _quoted(text: str) -> str:

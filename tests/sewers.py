@@ -35,7 +35,7 @@ def random_sewer(seed, pipes=8, features=()):
     rng = random.Random(seed)
     nodes, links = [{"id": "out", "ground_m": 50.0}], []
     for index in range(1, pipes + 1):
-        if "outfalls" in features and rng.random() < 0.15:
+        if "outfalls" in features and index > 1 and rng.random() < 0.15:
             nodes.append({"id": f"out{index}", "ground_m": 50.0})
             below = nodes[-1]
         else:

@@ -35,6 +35,9 @@ def export(
     solver: SolverName = None,
     time_limit: TimeLimit = None,
     design: GivenDesign = None,
+    dynamic_wave: Annotated[
+        bool, typer.Option("--dynamic-wave", help="Route with backwater, not as uniform flow.")
+    ] = False,
 ) -> None:
     """Design a sewer, and write it as a SWMM model that runs at the design flows."""
     from pipeopt.runners.sewer.export import swmm_model
@@ -43,7 +46,7 @@ def export(
     if design is not None and method is not None:
         raise InputError("give --design or --method, not both")
     results = _designs(case, design, [] if design else [method], solver, time_limit)
-    _write(out, swmm_model(results[0]).encode(), results)
+    _write(out, swmm_model(results[0], dynamic_wave).encode(), results)
 
 
 def profile(

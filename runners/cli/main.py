@@ -1,5 +1,6 @@
 """The entry point. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import gc
 import logging
 import sys
 from importlib.metadata import version
@@ -56,6 +57,8 @@ def main() -> None:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     # Pyomo logs to standard output, and so into --json, unless logging has been set up.
     logging.basicConfig(stream=sys.stderr, format="%(name)s: %(message)s")
+    # A large model is millions of small objects, which the collector would walk again and again.
+    gc.set_threshold(200_000)
     try:
         app()
     except InputError as error:

@@ -37,7 +37,7 @@ def _why_no_size(problem: SewerProblem, pipe: str) -> str:
     nearest = f"{opening}: the nearest, {case.units.show_diameter(size.diameter)},"
     if slopes.low > allowed.high or slopes.high == STEEPEST:
         return f"{nearest} needs a slope of {slopes.low:.4g}, and max_slope is {allowed.high:g}"
-    return f"{nearest} is too fast on a slope over {slopes.high:.4g}; min_slope is {allowed.low:g}"
+    return f"{nearest} is too fast over {slopes.high:.4g}, and min_slope is {allowed.low:g}"
 
 
 def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) -> str:
@@ -54,4 +54,5 @@ def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) ->
     }[cause]
     if by_drop:
         advice = "max_drop forces it down"
-    return f"manhole {node!r} goes {excess} too deep ({depth:.2f} m at best, against {limit}): {advice}"
+    figures = f"{depth:.2f} m at best, against {limit}"
+    return f"manhole {node!r} goes {excess} too deep ({figures}): {advice}"

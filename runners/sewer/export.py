@@ -5,8 +5,7 @@ from pipeopt.data.swmm_file import swmm_text
 from pipeopt.runners.result import Result
 
 
-def swmm_model(result: Result) -> str:
+def swmm_model(result: Result, dynamic_wave: bool = False) -> str:
     assert isinstance(result.case, SewerCase)
-    tables = result.to_dict()
-    segments = {pipe["id"]: pipe["segments"] for pipe in tables["pipes"]}
-    return swmm_text(result.case, segments, {n["id"]: n["invert_m"] for n in tables["nodes"]})
+    segments = {pipe["id"]: pipe["segments"] for pipe in result.to_dict()["pipes"]}
+    return swmm_text(result.case, segments, dynamic_wave)

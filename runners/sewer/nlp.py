@@ -6,6 +6,7 @@ from pipeopt.models.sewer.problem import Laid, SewerProblem
 from pipeopt.models.sewer.reach import Reach
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer import baseline, dp
+from pipeopt.runners.sewer.diagnosis import diagnose
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.terms import Budget
 
@@ -22,10 +23,11 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
     model = nlp.build(problem, guess)
     answer = solver.solve(model, budget)
     if answer.objective is None:
-        advice = "" if start else "; no catalogue design was found to start from (see sewer-milp)"
+        causes = diagnose(case, "single", budget) if reach.is_infeasible else []
+        advice = f"; with catalogue sizes, {causes[0]}" if causes else ""
         return Outcome(size=answer.size, reason=answer.reason + advice)
     laid = nlp.read_laid(model, problem, guess)
-    return Outcome(problem.design(laid, continuous=True), answer.objective, size=answer.size)
+    return Outcome(problem.design(laid, continuous=True), problem.cost(laid), size=answer.size)
 
 
 def _any_start(problem: SewerProblem) -> dict[str, Laid]:

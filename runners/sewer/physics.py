@@ -62,5 +62,7 @@ class Channel:
             return self.law.roughness
         if self.flow == 0:
             return Channel(self.law, self.diameter, self.section(0.5)[0]).manning_n(0.5)
+        # From here up a pipe carries about what it does full, and that capacity must agree.
+        fill = 1.0 if fill > 0.81 else fill
         area, perimeter = self.section(fill)
         return float(area * (area / perimeter) ** (2 / 3) / self.capacity(fill, 1.0))

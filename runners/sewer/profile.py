@@ -49,7 +49,8 @@ def profile(
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(11, 5.2), layout="constrained")
         _Drawing(figure.add_subplot(), case, path).draw(shown)
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+        columns = len(shown) + 3 if len(shown) <= 3 else 4
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
 

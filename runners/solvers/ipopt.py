@@ -56,13 +56,17 @@ def solve(model: Model, budget: Budget, warm_start: bool) -> Answer:
                 export_defined_variables=False,
             )
         size = ModelSize(len(written.variables), 0, len(written.constraints))
-        if not budget.seconds_left:
-            return Answer(size, reason=OUT_OF_TIME)
-        options = _options(objective, written.variables, budget)
         _, place = find() or ("", _LIBRARY)
-        found = (
-            _library(problem, options) if place == _LIBRARY else _program(place, problem, options)
-        )
+        found: _Point | str = OUT_OF_TIME
+        # The first is the faster, and the second the surer.
+        for barrier in ("adaptive", "monotone"):
+            if isinstance(found, str) and budget.seconds_left:
+                options = _options(objective, written.variables, budget) | {"mu_strategy": barrier}
+                found = (
+                    _library(problem, options)
+                    if place == _LIBRARY
+                    else _program(place, problem, options)
+                )
     if isinstance(found, str):
         return Answer(
             size, reason=f"Ipopt stopped: {found}" if budget.seconds_left else OUT_OF_TIME
@@ -83,7 +87,6 @@ def _options(objective: Any, variables: list[Any], budget: Budget) -> dict[str, 
         "tol": 1e-9,
         "constr_viol_tol": 1e-8,
         "acceptable_constr_viol_tol": 1e-6,
-        "mu_strategy": "adaptive",
         # Powers are undefined just beyond their bounds, where Ipopt would otherwise step.
         "bound_relax_factor": 0.0,
         # Costs run to 1e9; its tolerances suit about ten units for each variable.
