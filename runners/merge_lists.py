@@ -50,11 +50,19 @@ def undominated(head: Array, cost: Array) -> Array:
     return order[np.diff(head[order], append=np.inf) > 0]
 
 
-def thinning(cost: Array, most: int) -> tuple[Array, float]:
-    """The positions of about `most` entries of a list, and the most that losing the rest costs."""
+def thinning(head: Array, cost: Array, most: int) -> tuple[Array, float]:
+    """The positions of about `most` entries of a list, and the most that losing the rest costs.
+
+    Each band of cost keeps the entry furthest below the line across it. Keeping any fixed one,
+    such as the first, would lose a little at every pipe, always in the same direction.
+    """
     if len(cost) <= most:
         return np.arange(len(cost)), 0.0
-    band = np.floor((cost[0] - cost) / ((cost[0] - cost[-1]) / most or 1.0))
-    kept = np.flatnonzero(np.diff(band, prepend=-1))
-    last_dropped = np.append(kept[1:], len(band)) - 1
-    return kept, float((cost[kept] - cost[last_dropped]).max())
+    level = np.floor((cost[0] - cost) / ((cost[0] - cost[-1]) / most or 1.0))
+    opens = np.diff(level, prepend=-1) > 0
+    first, band = np.flatnonzero(opens), np.cumsum(opens) - 1
+    corners = np.append(first, len(cost) - 1)
+    above_line = cost - np.interp(head, head[corners], cost[corners])
+    lowest = np.flatnonzero(above_line == np.minimum.reduceat(above_line, first)[band])
+    kept = np.union1d(lowest[np.diff(band[lowest], prepend=-1) > 0], [0, len(cost) - 1])
+    return kept, float((cost[kept[:-1]] - cost[kept[1:] - 1]).max())

@@ -52,8 +52,8 @@ class Method:
     objections: tuple[Callable[[Any], str | None], ...] = ()
     """Each says why the method cannot take a case of its kind, or returns None."""
     options: tuple[str, ...] = ()
-    doubts: tuple[Callable[[Any], str | None], ...] = ()
-    """Like objections, but the method still runs. It is only passed over as the default."""
+    successor: str | None = None
+    """Takes over where this method, run as the default, proves nothing."""
 
     @property
     def cost_meaning(self) -> str:

@@ -123,7 +123,7 @@ METHODS = {
             "single",
             (),
             f"{_SEWER}.dp:run",
-            doubts=(sewer.is_beyond_proof_by_dp,),
+            successor="sewer-milp",
         ),
         Method(
             "sewer-baseline",
@@ -154,7 +154,7 @@ def default_method(case: Case, solver: str | None, options: set[str]) -> Method:
     if not fitting:
         raise InputError(f"no method fits {case.name}: {candidates[-1].objection(case)}")
     suited = (m for m in fitting if solver in (None, *m.solvers) and options <= set(m.options))
-    return next((m for m in suited if not any(doubt(case) for doubt in m.doubts)), fitting[-1])
+    return next(suited, fitting[-1])
 
 
 def why_unfit(method: Method, case: Case) -> str | None:

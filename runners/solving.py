@@ -8,7 +8,7 @@ from importlib import import_module
 
 from pipeopt.data import Case, Design, InputError
 from pipeopt.data.errors import suggestion
-from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.method import Method
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
@@ -48,8 +48,14 @@ def solve(
     budget = Budget(DEFAULT_GAP if gap is None else gap, started + (time_limit or math.inf))
     if progress is not None:
         budget = replace(budget, progress=progress)
-    outcome = chosen.run(case, *([engine] if engine else []), budget, **options)
-    result = _judged(case, chosen, engine, outcome, budget)
+    overall = budget.or_default_limit()
+    result = _run(case, chosen, engine, budget, options)
+    settled = result.status in ("optimal", "infeasible")
+    if method is None and chosen.successor and not settled and overall.seconds_left:
+        successor = METHODS[chosen.successor]
+        second = _run(case, successor, _solver_for(successor, None), overall, {})
+        if result.cost is None or (second.cost or math.inf) <= result.cost * (1 + 1e-9):
+            result = second
     if gap is not None and chosen.meaning == "heuristic":
         result = replace(result, notes=(*result.notes, "a heuristic has no gap to keep to"))
     return replace(result, seconds=time.monotonic() - started)
@@ -113,9 +119,10 @@ def _solver_for(method: Method, name: str | None) -> Solver | None:
     return solver
 
 
-def _judged(
-    case: Case, method: Method, solver: Solver | None, outcome: Outcome, budget: Budget
+def _run(
+    case: Case, method: Method, solver: Solver | None, budget: Budget, options: dict[str, object]
 ) -> Result:
+    outcome = method.run(case, *([solver] if solver else []), budget, **options)
     result = Result(
         case,
         method.name,

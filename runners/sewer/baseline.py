@@ -28,20 +28,31 @@ def run(case: SewerCase, budget: Budget) -> Outcome:
 
 
 def by_hand(problem: SewerProblem, reach: Reach) -> dict[str, Laid] | None:
+    """Where a deep branch drags the others too far down (`max_drop`), start again less deep."""
     room = _deepest_starts(problem, reach)
+    attempts = (_top_down(problem, reach, room, margin) for margin in (inf, 2, 1, 0.5, 0.1, 0))
+    return next(filter(None, attempts), None)
+
+
+def _top_down(
+    problem: SewerProblem, reach: Reach, room: dict[str, list[float]], margin: float
+) -> dict[str, Laid] | None:
+    """No pipe arrives more than `margin` metres below where another size would."""
     chosen: dict[str, Fit] = {}
     for name, pipe in problem.pipes.items():
         arriving = [chosen[inlet.id] for inlet in problem.case.inlets[pipe.start]]
+        working = []
         for fit, deepest in zip(reach.fits[name], room[name], strict=True):
             steps = (
                 f.end + problem.step_down(f.size.diameter, fit.size.diameter) for f in arriving
             )
             lowered = fit.at_least(max(steps, default=0.0), 0.0)
             if lowered.start <= deepest + SLACK:
-                chosen[name] = lowered
-                break
-        else:
+                working.append(lowered)
+        if not working:
             return None
+        highest = min(fit.end for fit in working)
+        chosen[name] = next(fit for fit in working if fit.end <= highest + margin)
     return shallowest(problem, chosen)
 
 

@@ -23,7 +23,7 @@ from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer.fit import may_pay_to_go_deeper
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 
-WAYS_STORED = 20_000_000
+WAYS_STORED = 10_000_000
 """Beyond it lists are thinned, and the bound accounts for what that can cost."""
 _SHORTEST_THINNED = 30
 
@@ -65,7 +65,8 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
     programme = _Programme(problem, reach)
     room, error = WAYS_STORED, 0.0
     for done, pipe in enumerate(problem.pipes.values()):
-        share = 8 * room // ((len(problem.pipes) - done + 7) * len(reach.fits[pipe.id]))
+        # Most lists stay short, so one may take many times its even share of the room.
+        share = 16 * room // ((len(problem.pipes) - done + 15) * len(reach.fits[pipe.id]))
         most = (
             max(min(share, 50_000), _SHORTEST_THINNED) if budget.seconds_left else _SHORTEST_THINNED
         )
@@ -81,7 +82,7 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
     doubt = may_pay_to_go_deeper(problem.case)
     cause = "its lists outgrew their memory" if budget.seconds_left else OUT_OF_TIME
     reason = f"{cause}, so the longest were thinned" if error else ""
-    bound = None if doubt else cost - error
+    bound = None if doubt else (cost - error if error < cost else None)
     laid = {name: Laid(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
     if problem.case.limits.max_drop is not None:
         lowered = shallowest(problem, chosen)
@@ -105,7 +106,7 @@ class _Programme:
             # An outfall's cost can fall with depth, so there the deeper ways stay.
             if pipe.end in self.case.outlet:
                 ways = ways.only(undominated(ways.end, ways.cost))
-                kept, lost = thinning(ways.cost, most)
+                kept, lost = thinning(ways.end, ways.cost, most)
                 ways, error = ways.only(kept), max(error, lost)
             parts.append(ways)
         self.ways[pipe.id] = Ways(*map(np.concatenate, zip(*parts, strict=True)))

@@ -55,9 +55,3 @@ def may_pay_to_go_deeper(case: SewerCase) -> str | None:
     if manhole.varies_with_size and any(len(case.inlets[n]) > 1 for n in case.outfalls):
         return "an outfall's cost depends on which of its pipes arrives lowest"
     return None
-
-
-def is_beyond_proof_by_dp(case: SewerCase) -> str | None:
-    if case.limits.max_drop is not None:
-        return "max_drop can make it pay to arrive deeper"
-    return may_pay_to_go_deeper(case)

@@ -6,7 +6,6 @@ from pipeopt.data.sewer import SewerCase
 from pipeopt.models.sewer import lp
 from pipeopt.models.sewer.problem import SewerProblem
 from pipeopt.runners.method import Outcome
-from pipeopt.runners.sewer.milp import SEARCH_SECONDS
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.terms import Budget
 
@@ -17,7 +16,7 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
         return Outcome(infeasible=True)
     has_binaries = case.limits.min_cover is not None
     if has_binaries:
-        budget = budget.or_at_most(SEARCH_SECONDS)
+        budget = budget.or_default_limit()
     model = lp.build(problem)
     outcome = Outcome.of(solver.solve(model, budget), lambda: lp.read_design(model, problem))
     note = "min_cover adds a binary choice of each pipe's largest size to the LP"

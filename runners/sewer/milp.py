@@ -13,17 +13,14 @@ from pipeopt.runners.sewer import baseline, dp
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.terms import Budget, status_of
 
-SEARCH_SECONDS = 40
-"""Without a time limit of the user's, a search with binary variables stops after this long."""
-
 
 def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
-    budget = budget.or_at_most(SEARCH_SECONDS)
+    budget = budget.or_default_limit()
     problem = SewerProblem.of(case)
     reach = Reach.of(problem)
     if reach.is_infeasible:
         return Outcome(infeasible=True)
-    programmed = dp.search(problem, reach, budget)
+    programmed = dp.search(problem, reach, budget.fraction(0.2))
     starts = filter(None, (programmed.laid, baseline.by_hand(problem, reach)))
     best = min(starts, key=problem.cost, default=None)
     touches = [priced_depths(problem, best)] if best else []

@@ -13,12 +13,15 @@ from pipeopt.runners.solvers.terms import Budget
 
 def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
     problem = SewerProblem.of(case)
-    if any(floor.is_empty for floor in problem.floors.values()):
+    too_small = case.catalog[-1].diameter < case.limits.min_diameter * (1 - 1e-9)
+    if too_small or any(floor.is_empty for floor in problem.floors.values()):
         return Outcome(infeasible=True)
     reach = Reach.of(problem)
     start = None
     if not reach.is_infeasible:
-        start = dp.search(problem, reach, budget).laid or baseline.by_hand(problem, reach)
+        start = dp.search(problem, reach, budget.fraction(0.2)).laid or baseline.by_hand(
+            problem, reach
+        )
     guess = start or _any_start(problem)
     model = nlp.build(problem, guess)
     answer = solver.solve(model, budget)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 Status = Literal["optimal", "feasible", "infeasible", "no-solution", "skipped"]
 
 DEFAULT_GAP = 1e-6
+SEARCH_SECONDS = 40
 OUT_OF_TIME = "the time limit was reached"
 
 
@@ -27,9 +28,14 @@ class Budget:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
-    def or_at_most(self, seconds: float) -> "Budget":
-        """With this time limit, if there is none."""
-        return self if self.deadline < inf else replace(self, deadline=time.monotonic() + seconds)
+    def or_default_limit(self) -> "Budget":
+        """For searches that could otherwise run for days."""
+        if self.deadline < inf:
+            return self
+        return replace(self, deadline=time.monotonic() + SEARCH_SECONDS)
+
+    def fraction(self, part: float) -> "Budget":
+        return replace(self, deadline=time.monotonic() + part * self.seconds_left)
 
     def report_search(self, cost: float, bound: float) -> None:
         best = f"best {cost:,.0f}" if abs(cost) < inf else "no design yet"

@@ -71,7 +71,7 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
         # The lists of all the nodes above will be as long as this one.
         most = room // (2 * depth[node] + 2) if budget.seconds_left else 0
         merged = in_parallel([MergeList.at_least(floor), *onward])
-        kept, lost = thinning(merged.cost, max(min(most, 2_000_000), _SHORTEST_THINNED))
+        kept, lost = thinning(*merged, max(min(most, 2_000_000), _SHORTEST_THINNED))
         lists[node] = MergeList(merged.head[kept], merged.cost[kept])
         room, error = room - len(lists[node].head), error + lost
 
