@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeopt.data.case import Case
 from pipeopt.data.errors import Findings, InputError, suggestion, unknown_name
+from pipeopt.data.fields import plain_name
 from pipeopt.data.output import write_files
 from pipeopt.data.read_sewer import read_sewer
 from pipeopt.data.read_water import read_water
@@ -96,6 +97,9 @@ def _read(
         findings.raise_faults()
     if kind == "sewer":
         return read_sewer(labels, settings, tables, findings)
+    headings = {plain_name(c).split("_")[0] for _, row in tables["nodes"].rows[:1] for c in row}
+    if "ground" in headings and "head" not in headings:
+        raise InputError('case.toml: the nodes have a ground and no head; set kind = "sewer"')
     for name in tables.keys() & set(_SEWER_TABLES):
         findings.warn(tables[name].name, 'is not used: it belongs to cases of kind = "sewer"')
     return read_water(labels, settings, tables, findings)

@@ -157,6 +157,12 @@ def _check_flows(case: SewerCase, findings: Findings) -> None:
     flows = case.flows
     if not any(flows.values()):
         findings.fault("pipes", "nothing flows: give the nodes an inflow, or the pipes a flow")
+    if fed := [node.id for node in case.nodes if node.inflow and node.id not in case.outlet]:
+        findings.warn(
+            "nodes",
+            f"no pipe leaves {listing(fed)}, so each is an outfall and its inflow is not carried; "
+            "is a pipe drawn backwards?",
+        )
     starved = [
         pipe.id
         for pipe in case.pipes

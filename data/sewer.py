@@ -7,6 +7,8 @@ from typing import ClassVar
 
 from pipeopt.data.case import Case, Size
 
+PEAK_FILL = 0.938
+"""A pipe carries most at this fill, so uniform flow is never deeper."""
 BAND_TOLERANCE = 1e-6
 """Metres by which a depth may pass the end of its class or cost band, and still be in it."""
 
@@ -147,7 +149,9 @@ class SewerCase(Case):
         return {p.id: above[p.start] if p.flow is None else p.flow for p in self.pipes}
 
     def max_fill(self, size: Size) -> float:
-        return self.limits.max_fill if size.max_fill is None else size.max_fill
+        """The fill at which the pipe must carry its flow. Exactly 1 asks for the full pipe's."""
+        fill = self.limits.max_fill if size.max_fill is None else size.max_fill
+        return fill if fill == 1 else min(fill, PEAK_FILL)
 
     def min_velocity(self, size: Size, flow: float) -> float | None:
         """None for a small flow, which has a least slope in its place, and for no flow."""

@@ -50,7 +50,7 @@ def swmm_text(case: SewerCase, segments: Segments, dynamic_wave: bool) -> str:
         network.add(pipe, run)
         passage = sum(row["length_m"] / max(row["speed_ms"], 0.1) for row in run)
         seconds[pipe.end] = max(seconds[pipe.end], seconds[pipe.start] + passage)
-    dynamic_wave |= any(_exceeds_full_bore(row) for run in segments.values() for row in run)
+    dynamic_wave |= any(exceeds_full_bore(row) for run in segments.values() for row in run)
 
     lines = ["[TITLE]", f"pipeopt design of {_quoted(case.title or case.name)}"]
     lines += [*network.nodes.changes("node"), *network.links.changes("pipe")]
@@ -103,7 +103,7 @@ class _Network:
         return a.ground + (b.ground - a.ground) * fraction
 
 
-def _exceeds_full_bore(row: Mapping[str, Any]) -> bool:
+def exceeds_full_bore(row: Mapping[str, Any]) -> bool:
     bore, slope = row["diameter_m"], max(row["slope"], 0.0)
     full = math.pi / 4 * bore**2 * (bore / 4) ** (2 / 3) * math.sqrt(slope) / row["manning_n"]
     return bool(row["slope"] < -1e-9 or row["flow_m3s"] > full * (1 + 1e-5))

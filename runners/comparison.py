@@ -100,7 +100,7 @@ def summary(results: Sequence[Result]) -> pd.DataFrame:
 def _above(cost: float | None, cheapest: float | None) -> float | None:
     if cost is None or cost == cheapest:
         return None if cost is None else 0.0
-    return cost / cheapest - 1 if cheapest else None
+    return (cost - cheapest) / abs(cheapest) if cheapest else None
 
 
 def diameters(results: Sequence[Result]) -> pd.DataFrame:

@@ -54,7 +54,9 @@ def solve(
     if method is None and chosen.successor and not settled and overall.seconds_left:
         successor = METHODS[chosen.successor]
         second = _run(case, successor, _solver_for(successor, None), overall, {})
-        if result.cost is None or (second.cost or math.inf) <= result.cost * (1 + 1e-9):
+        if result.cost is None or (second.cost or math.inf) <= result.cost + 1e-9 * abs(
+            result.cost
+        ):
             result = second
     if gap is not None and chosen.meaning == "heuristic":
         result = replace(result, notes=(*result.notes, "a heuristic has no gap to keep to"))
@@ -144,15 +146,15 @@ def _run(
 
     found = _verify(case, outcome.design)
     claimed, cost = outcome.cost, found.cost
-    if claimed is not None and cost is not None and abs(claimed - cost) > 1e-5 * max(cost, 1):
+    if claimed is not None and cost is not None and abs(claimed - cost) > 1e-5 * max(abs(cost), 1):
         found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
     if cost is None or found.violations:
         reason = _with_first("the design that was found does not hold", found.violations)
         return replace(result, reason=reason, violations=tuple(found.violations))
     bound = outcome.bound
-    if bound is not None and bound > cost - 1e-12 * cost:
+    if bound is not None and bound > cost - 1e-12 * abs(cost):
         # Rounding may put a bound a hair above the cost. Any further above, it is no bound.
-        bound = cost if bound <= cost + 1e-5 * max(cost, 1) else None
+        bound = cost if bound <= cost + 1e-5 * max(abs(cost), 1) else None
     return replace(
         result,
         status=status_of(cost, bound, False, budget.gap),

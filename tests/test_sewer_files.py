@@ -24,6 +24,7 @@ from pipeopt.runners.sewer.profile import path_between, picture
         ("case.toml", "max_fill", "small_flow_lps = 5\nmax_fill", "go together"),
         ("case.toml", "min_slope = 0.001", "min_slope = 0.1", "min_slope is above max_slope"),
         ("case.toml", '"swamee"', '"hazen-williams"', "choose from swamee, manning"),
+        ("case.toml", 'kind = "sewer"', "", 'set kind = "sewer"'),
         ("costs.csv", "", "item,constant\npipes,3", "did you mean 'pipe'?"),
         ("manholes.csv", "", "name,max_depth_m\na,2\nb,2", "repeats the max_depth"),
     ],
@@ -37,6 +38,11 @@ def test_fault_names_its_place_and_cause(edited, cli, file, old, new, message):
 def test_a_misnamed_table_is_noticed(edited):
     case = load(edited("sewer-line", ("manhole.csv", "", "name\na")))
     assert case.warnings == ("manhole.csv: is not read; did you mean 'manholes.csv'?",)
+
+
+def test_an_inflow_that_no_pipe_carries_is_noticed():
+    case = sewer_case("id,ground_m,inflow_lps\nA,9,1\nB,9,2", "id,from,to,length_m\n1,A,B,9")
+    assert "no pipe leaves 'B'" in case.warnings[0]
 
 
 def test_blank_flows_are_the_inflows_above():

@@ -198,8 +198,9 @@ def test_too_deep_names_the_first_manhole_and_by_how_much(method):
         ("A,10,900,\nO,9,,", {"max_slope": 0.01}, "the nearest, 500 mm, needs a slope of 0.05"),
         ("A,10,900,\nO,9,,", {"max_velocity_ms": 3}, "no size fits pipe '1': none carries 0.9"),
         ("A,10,5,\nO,9,,", {"min_diameter_mm": 600}, "below min_diameter"),
-        ("A,10,5,\nO,11,,9.5", {}, "against its fixed invert at 1.50 m"),
+        ("A,10,5,\nO,11,,9.5", {}, "a depth of 1.50 m to its fixed invert"),
         ("A,10,5,9.5\nO,9,,", {}, "its fixed invert and the limits on depth conflict"),
+        ("A,10,5,\nO,9,,", {"min_cover_m": 7}, "need 7.2 m, but max_depth ends at 6 m"),
         ("A,10,5,\nO,1,,", {"max_slope": 0.01}, "manhole 'A' goes 3.00 m too deep"),
     ],
 )
@@ -216,3 +217,17 @@ def test_a_pipe_without_flow_is_laid_at_the_least_slope():
     table = compare(sewer_case(nodes, TWO_PIPES, min_velocity_ms=0.6, min_slope=0.002))
     assert table["verified"].all()
     assert table["cost"][0] == pytest.approx(8000 + 500 * 3.2)
+
+
+def test_a_looser_fill_never_costs_more():
+    nodes = "id,ground_m,inflow_lps\nA,10,30\nO,10,"
+    cases = [sewer_case(nodes, ONE_PIPE, max_fill=fill) for fill in (0.9, 0.938, 0.99)]
+    results = [solve(case) for case in cases]
+    assert results[0].cost > results[1].cost == results[2].cost
+    assert results[2].pipes["fill"][0] == pytest.approx(0.938, abs=1e-4)
+    assert solve(cases[2], "sewer-nlp").verified
+
+
+def test_where_depth_is_free_the_nlp_still_lies_high():
+    result = solve(sewer_case(STEEP, TWO_PIPES, cost={}, max_depth_m=90), "sewer-nlp")
+    assert list(result.nodes["depth_m"]) == pytest.approx([1, 1, 1], abs=0.01)

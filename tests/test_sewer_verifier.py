@@ -142,3 +142,13 @@ def test_every_rule_can_fail(runs, limits, message):
     result = checked(runs, **limits)
     assert not result.verified
     assert re.search(message, result.violations[0])
+
+
+def test_the_level_tolerance_does_not_add_up_over_segments():
+    assert not checked({"2": [(0.3, 0.5, 8.1, 8.1)] * 200}).verified
+
+
+def test_export_warns_of_pipes_beyond_their_full_bore_flow(cli, edited, tmp_path):
+    case = edited("sewer-line", ("case.toml", "max_fill = 0.75", "max_fill = 0.9"))
+    assert "may surcharge" in cli("export", case, "--out", tmp_path / "x.inp").err
+    assert "No nodes were flooded" in run_swmm(tmp_path / "x.inp")[0]

@@ -8,15 +8,13 @@ from types import ModuleType
 
 import numpy as np
 
-from pipeopt.data.sewer import Friction, SewerCase
+from pipeopt.data.sewer import PEAK_FILL, Friction, SewerCase
 from pipeopt.data.units import GRAVITY
 from pipeopt.models.algebra import Term
 from pipeopt.models.numerics import Array, first_true
 
 VISCOSITY = 1e-6
 DENSITY = 1000.0
-FULLEST = 0.93
-"""A pipe carries most at about this fill, so uniform flow is never deeper."""
 STEEPEST = 10.0
 """Stands for no limit on the slope."""
 
@@ -55,7 +53,7 @@ def shear(diameter: Term, theta: Term, slope: Term, maths: ModuleType = np) -> T
 
 
 def normal_angle(law: Friction, flow: Array, diameter: Array, slope: Array) -> Array:
-    low, high = np.full_like(slope, 1e-3), np.full_like(slope, angle(FULLEST))
+    low, high = np.full_like(slope, 1e-3), np.full_like(slope, angle(PEAK_FILL))
     return first_true(lambda theta: friction_slope(law, flow, diameter, theta) <= slope, low, high)
 
 
@@ -71,7 +69,7 @@ def slope_ranges(case: SewerCase) -> tuple[Array, Array]:
     bore = np.array([size.diameter for size in case.catalog])
     fill = np.array([case.max_fill(size) for size in case.catalog])
     shallowest = np.full((len(flows), len(bore)), 1e-3)
-    deepest = np.zeros_like(shallowest) + angle(np.minimum(fill, 0.938))
+    deepest = np.zeros_like(shallowest) + angle(np.minimum(fill, PEAK_FILL))
 
     def slope(theta: Array) -> Array:
         return np.asarray(friction_slope(law, flow, bore, theta))

@@ -16,11 +16,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pipeopt.data.case import Size
-from pipeopt.data.sewer import SewerCase
+from pipeopt.data.sewer import PEAK_FILL, SewerCase
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.sewer import levels
 from pipeopt.models.sewer.hydraulics import (
-    FULLEST,
     angle,
     area,
     friction_slope,
@@ -38,9 +37,14 @@ def build(problem: SewerProblem, start: Mapping[str, Laid]) -> Model:
     model = levels.build(problem)
     model.flowing = pyo.Set(initialize=[p for p in pipes if flow[p] > 0])
     model.diameter = pyo.Var(model.pipes, bounds=lambda m, p: _diameters(case, start[p].size))
-    model.theta = pyo.Var(model.flowing, bounds=lambda m, p: (0.02, angle(min(fill[p], FULLEST))))
+    model.theta = pyo.Var(model.flowing, bounds=lambda m, p: (0.02, angle(min(fill[p], PEAK_FILL))))
     model.costs = pyo.Block(rule=lambda block: _costs(block, model, problem, start))
-    model.cost = pyo.Objective(expr=model.costs.total, sense=pyo.minimize)
+
+    @model.Objective(sense=pyo.minimize)
+    def cost(m: Model) -> Term:
+        """With a trifle on depth, so that where depth is free the sewer still lies high."""
+        depths = sum(m.floor.values()) + sum(m.arrival.values())
+        return m.costs.total + 1e-6 * min(abs(problem.cost(start)), 1e12) / len(pipes) * depths
 
     def slope(p: str) -> Term:
         return model.fall[p] / pipes[p].length
@@ -51,7 +55,7 @@ def build(problem: SewerProblem, start: Mapping[str, Laid]) -> Model:
         needed = friction_slope(law, flow[p], m.diameter[p], m.theta[p], pyo)
         return m.fall[p] == pipes[p].length * needed
 
-    @model.Constraint([p for p in model.flowing if fill[p] > FULLEST])
+    @model.Constraint([p for p in model.flowing if fill[p] > PEAK_FILL])
     def pipe_carries_its_flow_at_max_fill(m: Model, p: str) -> Term:
         return slope(p) >= friction_slope(law, flow[p], m.diameter[p], float(angle(fill[p])), pyo)
 

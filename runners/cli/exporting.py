@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeopt.data import InputError, read_design
+from pipeopt.data.errors import listing
 from pipeopt.data.output import check_writable, write_files
 from pipeopt.data.sewer import SewerCase
+from pipeopt.data.swmm_file import exceeds_full_bore
 from pipeopt.runners.cli.arguments import (
     CaseName,
     MethodName,
@@ -18,7 +20,7 @@ from pipeopt.runners.cli.arguments import (
     open_case,
     split_names,
 )
-from pipeopt.runners.cli.terminal import progress_line, say
+from pipeopt.runners.cli.terminal import progress_line, say, warn
 
 if TYPE_CHECKING:
     from pipeopt.runners.result import Result
@@ -46,6 +48,12 @@ def export(
     if design is not None and method is not None:
         raise InputError("give --design or --method, not both")
     results = _designs(case, design, [] if design else [method], solver, time_limit)
+    rows = results[0].to_dict()["pipes"]
+    if full := [row["id"] for row in rows if any(map(exceeds_full_bore, row["segments"]))]:
+        warn(
+            f"pipes {listing(full)} carry more than they would flowing full, so SWMM routes by "
+            "dynamic wave and may surcharge them; a max_fill up to 0.8, or of 1, avoids that"
+        )
     _write(out, swmm_model(results[0], dynamic_wave).encode(), results)
 
 

@@ -81,7 +81,7 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
     outcome = replace(cycles.best, details={"cycles": pd.DataFrame(cycles.rows)})
     if len(problem.manhole_cost.bands) == 1:
         return replace(outcome, bound=bound)
-    note = "each cycle takes its manhole rates from the last one's depths, so nothing is proven"
+    note = "the cycles do not weigh the jumps in cost between manhole classes; sewer-milp does"
     return replace(outcome, notes=(note,), heuristic=True)
 
 

@@ -9,9 +9,16 @@ from pipeopt.runners.solvers.terms import Budget
 
 def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
     problem = SewerProblem.of(case)
+    shallowest = problem.least_depth(max(case.catalog[0].diameter, case.limits.min_diameter))
+    if shallowest > (deepest := min(case.limits.max_depth, problem.manhole_cost.deepest)):
+        limit = "max_depth" if deepest == case.limits.max_depth else "manholes.csv or costs.csv"
+        return [f"min_depth and min_cover need {shallowest:g} m, but {limit} ends at {deepest:g} m"]
     reach = Reach.of(problem)
+    worst: dict[str, Overshoot] = {}
+    for each in reach.overshoots:
+        worst[each.node] = max(worst.get(each.node, each), each, key=lambda o: o.depth)
     causes = [_why_no_size(problem, pipe) for pipe in reach.unsizable]
-    causes += [_why_too_deep(problem, each, reach.by_drop) for each in reach.overshoots]
+    causes += [_why_too_deep(problem, each, reach.by_drop) for each in worst.values()]
     if causes:
         return causes
     if case.limits.max_drop is not None:
@@ -46,7 +53,7 @@ def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) ->
     excess = f"{depth - allowed:.2f} m" if depth - allowed >= 0.1 else f"{depth - allowed:.2g} m"
     limit = f"the limit of {allowed:.2f} m"
     if node in case.fixed and allowed < min(case.limits.max_depth, problem.manhole_cost.deepest):
-        limit = f"its fixed invert at {allowed:.2f} m"
+        limit = f"a depth of {allowed:.2f} m to its fixed invert"
     advice = {
         "arrival": "the place for a lift station",
         "start": "its pipe cannot start higher and keep its cover, slope and speed",

@@ -21,7 +21,7 @@ from pipeopt.models.sewer.reach import Fit, Reach, shallowest
 from pipeopt.runners.merge_lists import MergeList, in_parallel, thinning, undominated
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer.fit import may_pay_to_go_deeper
-from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
+from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget, status_of
 
 WAYS_STORED = 10_000_000
 """Beyond it lists are thinned, and the bound accounts for what that can cost."""
@@ -55,7 +55,7 @@ def run(case: SewerCase, budget: Budget) -> Outcome:
     )
     if laid is None:
         return Outcome(infeasible=bound == inf, reason=reason)
-    inexact = bound is None or case.limits.max_drop is not None
+    inexact = status_of(problem.cost(laid), bound, False, budget.gap) != "optimal"
     return Outcome(
         problem.design(laid), problem.cost(laid), bound, reason=reason, heuristic=inexact
     )
@@ -82,12 +82,14 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
     doubt = may_pay_to_go_deeper(problem.case)
     cause = "its lists outgrew their memory" if budget.seconds_left else OUT_OF_TIME
     reason = f"{cause}, so the longest were thinned" if error else ""
-    bound = None if doubt else (cost - error if error < cost else None)
+    bound = None if doubt else (cost - error if error <= max(cost, 0) else None)
     laid = {name: Laid(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
     if problem.case.limits.max_drop is not None:
         lowered = shallowest(problem, chosen)
         if lowered is None:
             return Found(None, bound, "its sizes cannot keep to max_drop; sewer-milp searches all")
+        if problem.cost(lowered) > cost + 1e-9 * abs(cost):
+            reason = reason or "its design was lowered to keep to max_drop, so it is not proven"
         laid = lowered
     return Found(laid, bound, f"nothing is proven, since {doubt}" if doubt else reason)
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from pipeopt.data.sewer import Friction
+from pipeopt.data.sewer import PEAK_FILL, Friction
 
 _G = 9.80665
-_PEAK_FILL = 0.938
 
 
 class Flowing(NamedTuple):
@@ -45,13 +44,13 @@ class Channel:
         """Uniform flow; a pipe that cannot carry it runs full."""
         if self.flow == 0:
             return Flowing(0.0, 0.0, 0.0)
-        if self.capacity(_PEAK_FILL, slope) < self.flow:
-            fill = 1.0
+        if (most := self.capacity(PEAK_FILL, slope)) < self.flow:
+            fill = PEAK_FILL if most > self.flow * (1 - 1e-6) else 1.0
         elif self.capacity(1e-6, slope) >= self.flow:
             fill = 1e-6
         else:
             fill = brentq(
-                lambda y: self.capacity(y, slope) - self.flow, 1e-6, _PEAK_FILL, xtol=1e-13
+                lambda y: self.capacity(y, slope) - self.flow, 1e-6, PEAK_FILL, xtol=1e-13
             )
         area, perimeter = self.section(fill)
         return Flowing(fill, self.flow / area, 1000 * _G * area / perimeter * max(slope, 0.0))

@@ -1,6 +1,7 @@
 """The longitudinal profile of a sewer: ground, pipe, water line and manholes."""
 
 import io
+import logging
 import warnings
 from collections.abc import Sequence
 from itertools import accumulate, cycle
@@ -56,10 +57,11 @@ def profile(
 
 def picture(figure: Figure, kind: str = "png") -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
-        # A letter that the font lacks is drawn as a box, which the picture itself shows.
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with warnings.catch_warnings(record=True) as raised, rc_context({"text.parse_math": False}):
+        warnings.simplefilter("always")
         figure.savefig(content, format=kind, dpi=130)
+    if any("Glyph" in str(each.message) for each in raised):
+        logging.getLogger("pipeopt").warning("the profile's font lacks some letters of the names")
     return content.getvalue()
 
 
@@ -80,6 +82,11 @@ def path_between(case: SewerCase, start: str | None, end: str | None) -> list[Se
     if not path or end not in (None, node):
         raise InputError(f"no sewer runs down from {start!r}" + (f" to {end!r}" if end else ""))
     return path
+
+
+def _shortened(name: str) -> str:
+    """Long names mostly differ at their ends."""
+    return name if len(name) <= 18 else f"{name[:7]}…{name[-10:]}"
 
 
 class _Drawing:
@@ -132,7 +139,7 @@ class _Drawing:
             if x - self.chainage[kept[-1]] >= room and self.chainage[-1] - x >= room:
                 kept.append(index)
         kept.append(len(self.nodes) - 1)
-        names = [self.nodes[index][:16] for index in kept]
+        names = [_shortened(self.nodes[index]) for index in kept]
         fits_level = np.diff(self.chainage[kept]).min() > 0.4 * room * (max(map(len, names)) + 1)
         top = self.axes.secondary_xaxis("top")
         top.set_xticks(self.chainage[kept], names, rotation=0 if fits_level else 90, fontsize=8)

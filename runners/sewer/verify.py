@@ -9,7 +9,7 @@ from pipeopt.data import Design
 from pipeopt.data.case import Size
 from pipeopt.data.design_file import SAME_BORE
 from pipeopt.data.errors import listing
-from pipeopt.data.sewer import BAND_TOLERANCE, CostBand, Manhole, Sewer, SewerCase
+from pipeopt.data.sewer import BAND_TOLERANCE, CostBand, Manhole, Sewer, SewerCase, SewerLimits
 from pipeopt.runners.sewer.physics import Channel
 from pipeopt.runners.verification import (
     LEVEL_TOLERANCE,
@@ -42,12 +42,7 @@ def verify(case: SewerCase, design: Design) -> Verification:
     nodes = [_manhole_row(case, node, runs, found) for node in case.nodes]
     segments = [row for run in runs.values() for row in run]
 
-    if exposed := [row["id"] for row in pipes if row["cover_m"] < -LEVEL_TOLERANCE]:
-        found.warnings.append(f"pipes {listing(exposed)} stand above the ground; set min_cover")
-    if idle := [pipe for pipe, flow in flows.items() if flow == 0]:
-        found.warnings.append(
-            f"pipes {listing(idle)} carry no flow, so no lower limit on speed or shear applies"
-        )
+    found.warnings += _surprises(case, pipes, nodes)
     found.cost = fsum(row["cost"] for row in (*segments, *nodes))
     found.tables = {
         "pipes": frame(pipes),
@@ -56,6 +51,26 @@ def verify(case: SewerCase, design: Design) -> Verification:
         "quantities": frame(pipe_quantities(segments) + _manhole_quantities(nodes)),
     }
     return found
+
+
+def _surprises(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> list[str]:
+    """What breaks no rule of the case, but suggests that one is missing."""
+    unlimited = case.limits.max_depth == SewerLimits.max_depth
+    findings = {
+        "pipes {} stand above the ground; set min_cover": (
+            row["id"] for row in pipes if row["cover_m"] < -LEVEL_TOLERANCE
+        ),
+        "pipes {} carry no flow, so no lower limit on speed or shear applies": (
+            row["id"] for row in pipes if row["flow_m3s"] == 0
+        ),
+        "manholes {} are over 15 m deep; set max_depth, and small_flow for small flows": (
+            row["id"] for row in nodes if unlimited and row["depth_m"] > 15
+        ),
+        "pipes or manholes {} cost less than nothing; check costs.csv": (
+            row["id"] for row in (*pipes, *nodes) if row["cost"] < 0
+        ),
+    }
+    return [text.format(named) for text, ids in findings.items() if (named := listing(ids))]
 
 
 def _design_flows(case: SewerCase) -> dict[str, float]:
@@ -85,7 +100,8 @@ def _segment_rows(
         depths = (grounds[0] - up, grounds[1] - down)
         along += length
         channel, slope = Channel(case.headloss, size.diameter, flow), (up - down) / length
-        _check_flow(case, subject, size, channel, slope, LEVEL_TOLERANCE / length, found)
+        leeway = LEVEL_TOLERANCE / len(design.segments[pipe.id]) / length
+        _check_flow(case, subject, size, channel, slope, leeway, found)
         _require_level(found, f"{subject} depth", min(depths), case.limits.min_depth, None)
         cover = min(depths) - size.diameter
         _require_level(found, f"{subject} cover", cover, case.limits.min_cover, None)
@@ -123,7 +139,7 @@ def _check_flow(
     leeway: float,
     found: Verification,
 ) -> None:
-    """A limit is broken only if it stays broken with the fall changed by the level tolerance."""
+    """A limit is broken only if it stays broken with the slope changed by `leeway`."""
     limits, flow, fill = case.limits, channel.flow, case.max_fill(size)
     if limits.is_small(flow):
         found.require(f"{subject} slope", slope + leeway, limits.small_flow_min_slope, None)
