@@ -68,10 +68,12 @@ def read_design_noting(case: Case, path: Path, findings: Findings) -> Design:
 
 
 def _looks_continuous(case: Case, segments: Sequence[Segment]) -> bool:
-    """Most bores are not for sale. The ends of the range, where optima gather, do not count."""
+    """Most bores are not for sale, and not by one slip. The range's ends, where optima gather,
+    do not count."""
     low, high = case.catalog[0].diameter + SAME_BORE, case.catalog[-1].diameter - SAME_BORE
     inner = [segment for segment in segments if low < segment.diameter < high]
-    return 2 * sum(not sizes_matching(case.catalog, segment) for segment in inner) > len(inner)
+    odd = sum(not sizes_matching(case.catalog, segment) for segment in inner)
+    return odd > 1 and 2 * odd > len(inner)
 
 
 def design_csv(case: Case, design: Design) -> bytes:

@@ -80,7 +80,9 @@ def _headloss(keys: dict[str, Any]) -> HeadLoss:
 def _check_nodes(nodes: Sheet, limits: Record, findings: Findings) -> None:
     for record in (record for record in nodes.records if record.sound):
         given = record.values.keys()
-        check_order(record, findings, "pressure")
+        inherited = {} if "head" in given else limits.values
+        if {"min_pressure", "max_pressure"} & given:
+            check_order(Record(record.where, inherited | record.values), findings, "pressure")
         pressures = {"min_pressure", "max_pressure"}
         if "elevation" in given:
             continue
@@ -159,6 +161,8 @@ def _warn_of_surprises(case: WaterCase, findings: Findings) -> None:
             "pipes",
             f"the catalogue's roughness comes before that of new pipes {listing(overruled)}",
         )
+    if not any(node.demand for node in case.nodes) and not any(p.flow for p in case.pipes):
+        findings.warn("nodes", "none has a demand, so nothing flows and any size will do")
     if all(pipe.flow is None for pipe in case.pipes):
         return
     branches = grow_forest(case).branches

@@ -1,5 +1,6 @@
 """A table of text, read against its fields into rows of SI values."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -64,7 +65,12 @@ def read_records(table: Table, fields: Sequence[Field], findings: Findings) -> S
     mark = decimal_mark(cells[i] for _, cells in body for i in numeric if i < len(cells))
     key = next((c.index for c in columns if c.field == fields[0] and c.field.kind == "text"), None)
     unheaded = [index for index, heading in enumerate(header) if not heading]
+    # A row of its own width has lost a comma or gained one, and its cells may have shifted.
+    widths = Counter(len(cells) for _, cells in body)
     for number, cells in body:
+        if len(cells) != len(header) and 2 * widths[len(cells)] <= len(body):
+            message = f"has {len(cells)} cells under {len(header)} headings; check its columns"
+            findings.warn(f"{table.name} row {number}", message)
         cells = cells + [""] * (len(header) - len(cells))
         label = f" ({fields[0].name} {cells[key]!r})" if key is not None and cells[key] else ""
         record = Record(f"{table.name} row {number}{label}", {})

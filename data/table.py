@@ -81,6 +81,8 @@ def _delimiter(text: str) -> str:
 
 def frame_table(name: str, frame: "pd.DataFrame") -> Table:
     """Rows are numbered as in a CSV file of the frame, where the header is row 1."""
+    if not hasattr(frame, "columns"):
+        raise InputError(f"{name}: expected a DataFrame, not {type(frame).__name__}")
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()

@@ -1,5 +1,6 @@
 """Several methods and solvers on one case, side by side."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -119,11 +120,13 @@ def sizes_text(result: Result) -> list[str]:
     assert result.design is not None
     _, scale = result.case.units.convert("diameter_m")
     existing = result.pipes.reindex(columns=["existing_diameter_m"]).iloc[:, 0].notna()
+    listings = Counter(size.diameter for size in result.case.catalog)
     texts = []
     for (pipe, length), exists in zip(result.case.lengths.items(), existing, strict=True):
         segments = result.design.segments.get(pipe, ())
         new = " ".join(
             f"{segment.diameter / scale:.5g}"
+            + (f" {segment.name}" if listings[segment.diameter] > 1 else "")
             + (f" ({100 * segment.length / length:.3g}%)" if len(segments) > 1 else "")
             for segment in segments
         )

@@ -147,14 +147,13 @@ def method_named(name: str) -> Method:
     return METHODS[name]
 
 
-def default_method(case: Case, solver: str | None, options: set[str]) -> Method:
+def default_method(case: Case, solver: str | None) -> Method:
     """The best method that fits; one that runs on `solver`, if the user named one."""
     candidates = [METHODS[name] for name in _DEFAULTS if METHODS[name].kind == case.kind]
     fitting = [method for method in candidates if method.objection(case) is None]
     if not fitting:
         raise InputError(f"no method fits {case.name}: {candidates[-1].objection(case)}")
-    suited = (m for m in fitting if solver in (None, *m.solvers) and options <= set(m.options))
-    return next(suited, fitting[-1])
+    return next((m for m in fitting if solver in (None, *m.solvers)), fitting[-1])
 
 
 def why_unfit(method: Method, case: Case) -> str | None:

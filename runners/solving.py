@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
+from numbers import Real
 
-from pipeopt.data import Case, Design, InputError
+from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import suggestion
 from pipeopt.runners.method import Method
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
@@ -37,7 +38,7 @@ def solve(
     solver or an option does not fit; an infeasible case is a result, not an error.
     """
     check_arguments(case, time_limit, gap)
-    chosen = default_method(case, solver, set(options)) if method is None else method_named(method)
+    chosen = default_method(case, solver) if method is None else method_named(method)
     _check_options(chosen, options)
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
@@ -66,6 +67,13 @@ def solve(
 def check(case: Case, design: Design) -> Result:
     """Verify and price a design made elsewhere. Its status is `feasible` or `infeasible`."""
     check_arguments(case, None, None)
+    runs = design.segments.values() if isinstance(design, Design) else [None]
+    if not all(
+        isinstance(run, Sequence) and all(isinstance(s, Segment) for s in run) for run in runs
+    ):
+        raise InputError(
+            "expected a Design, with a tuple of Segments for each pipe; read_design reads a file"
+        )
     started = time.monotonic()
     found = _verify(case, design)
     holds = not found.violations
@@ -90,17 +98,21 @@ def check(case: Case, design: Design) -> Result:
 def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:
     if not isinstance(case, Case):
         raise InputError(f"expected a case from pipeopt.data.load, not {type(case).__name__}")
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"the time limit must be above zero seconds, not {time_limit}")
-    if gap is not None and not 0 <= gap < 1:
-        raise InputError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"the time limit must be above zero seconds, not {time_limit!r}")
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise InputError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
 
 
 def _check_options(method: Method, options: dict[str, object]) -> None:
     for option in options.keys() - set(method.options):
         owners = [other.name for other in METHODS.values() if option in other.options]
         known = {name for other in METHODS.values() for name in other.options}
-        advice = f"; it belongs to {', '.join(owners)}" if owners else suggestion(option, known)
+        advice = (
+            f"; it belongs to the method {', '.join(owners)}"
+            if owners
+            else suggestion(option, known)
+        )
         raise InputError(f"{method.name} has no option {option!r}{advice}")
 
 

@@ -62,6 +62,8 @@ def size_of(case: Case, design: Design, pipe: str, segment: Segment, found: Veri
     matches = [] if design.continuous else sizes_matching(case.catalog, segment)
     if len(matches) > 1:
         found.violations.append(f"{subject} is in the catalogue twice; give its name")
+    if len(matches) == 1 and segment.name not in ("", matches[0].name):
+        found.warnings.append(f"{subject} is not named {segment.name!r} in the catalogue")
     if matches:
         return matches[0]
     low, high = case.catalog[0].diameter - SAME_BORE, case.catalog[-1].diameter + SAME_BORE

@@ -92,6 +92,7 @@ def test_an_infeasible_case_exits_with_1(cli, edited, tmp_path):
     [
         ("1,300\n2,250\n3,150\n4,150\n5,125", 1, "short of head"),
         ("1,300\n2,310\n3,150\n4,150\n5,125", 1, "310 mm is not in the catalogue"),
+        ("1,750\n2,750\n3,750\n4,750\n5,130", 1, "130 mm is not in the catalogue"),
         ("1,300\n2,300\n3,150\n4,150", 1, "pipe '5' has no size"),
         ("1,300\n9,300", 2, "row 3 (pipe '9'): case 'five-link' has no such pipe"),
         ("1,300\n1,250", 2, "needs the length of each"),
@@ -111,7 +112,7 @@ def test_check_rejects(cli, tmp_path, rows, status, message):
         (["--solver", "hihgs"], "did you mean 'highs'?"),
         (["--method", "milp", "--solver", "ipopt"], "use highs or glpk"),
         (["--method", "merge", "--solver", "glpk"], "uses no solver"),
-        (["--method", "milp", "--round-last"], "it belongs to flow-path"),
+        (["--method", "milp", "--round-last"], "belongs to the method flow-path"),
         (["--nearest", "0"], "1 or more"),
         (["--time-limit", "0"], "above zero"),
         (["--gap", "nan"], "a fraction"),
@@ -164,3 +165,10 @@ def test_a_long_run_shows_progress(monkeypatch):
         progress("best 12")
         seen.wait(30)
     assert "designing: best 12" in written[-1]
+
+
+def test_a_reader_that_stops_early_does_not_change_the_exit_status():
+    command = [sys.executable, "-m", "pipeopt.runners.cli", "solve", "five-link"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0

@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
-from pipeopt.data import InputError, from_frames, load
+from pipeopt.data import Design, InputError, Segment, from_frames, load
 from pipeopt.data.numerals import decimal_mark, parse_number
+from pipeopt.runners import check, solve
 
 
 @pytest.mark.parametrize(
@@ -88,6 +89,32 @@ def test_an_unknown_column_is_never_dropped_in_silence(edited):
     assert (
         "'min_haed_m' is not known and is not used; did you mean 'min_head_m'" in case.warnings[0]
     )
+
+
+@pytest.mark.parametrize("row", ["3,0,1,2,,80", "3,0,1.2,80"])
+def test_a_row_whose_cells_may_have_shifted_is_noticed(edited, cli, row):
+    run = cli("solve", edited("five-link", ("nodes.csv", "3,0,1.2,,80", row)))
+    assert "nodes.csv row 5" in run.err
+
+
+def test_no_demand_at_all_is_noticed(edited):
+    case = load(edited("five-link", ("nodes.csv", "demand_m3min", "flow_m3min")))
+    assert "nothing flows" in case.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda case: check(case, "design.csv"),
+        lambda case: check(case, Design({"1": Segment(0.3, 1000)})),
+        lambda case: solve(case, time_limit="5"),
+        lambda case: solve("five-link"),
+        lambda case: from_frames({}, nodes=[], pipes=[], catalog=[]),
+    ],
+)
+def test_the_wrong_kind_of_argument(call):
+    with pytest.raises(InputError):
+        call(load("five-link"))
 
 
 SAVED_AS = {

@@ -1,5 +1,6 @@
 """Status, gap, time limit and duals mean the same on every solver."""
 
+import signal
 import sys
 import textwrap
 import time
@@ -128,3 +129,10 @@ def test_an_ipopt_on_path_comes_first(monkeypatch, tmp_path, request):
     assert SOLVERS["ipopt"].find() == ("3.99.1", str(program))
     result = solve(load("five-link"), "nlp")
     assert (result.status, result.cost) == ("optimal", pytest.approx(4_701_010.5))
+
+
+def test_ctrl_c_in_a_search_is_not_taken_for_a_solver_failure(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    with pytest.raises(KeyboardInterrupt):
+        solve(load("ahmedabad"), "milp", progress=lambda _: signal.raise_signal(signal.SIGINT))

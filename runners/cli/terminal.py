@@ -1,5 +1,6 @@
 """Text, tables and progress on the terminal. Nothing that a user wrote is taken for markup."""
 
+import os
 import re
 import shutil
 import sys
@@ -13,7 +14,7 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
-from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged
+from pipeopt.data.errors import MOST_FAULTS_SHOWN, InputError, abridged
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FIGURE = re.compile(r"[-+<]?[\d,.]+(e[-+]\d+)?%?|-|")
@@ -22,7 +23,14 @@ _LOG_SECONDS = 5.0
 
 
 def say(line: str = "", stream: TextIO | None = None) -> None:
-    print(_CONTROL.sub(" ", line), file=stream or sys.stdout)
+    stream = stream or sys.stdout
+    try:
+        print(_CONTROL.sub(" ", line), file=stream, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        # A reader such as `head` has seen enough, which says nothing about the design.
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"the output cannot be written: {error.strerror}") from None
 
 
 def warn(*warnings: str) -> None:

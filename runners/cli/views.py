@@ -47,10 +47,13 @@ def show_comparison(results: Sequence[Result], as_json: bool) -> None:
     say(_heading(case))
     say()
     _show_summary(results)
-    for reason in dict.fromkeys(_with_method(result) for result in results if result.reason):
-        say(reason)
+    alike: dict[tuple[str, tuple[str, ...]], list[Result]] = {}
+    for result in (result for result in results if result.reason):
+        alike.setdefault((result.reason, result.violations), []).append(result)
+    for group in alike.values():
+        methods = ", ".join(dict.fromkeys(result.method for result in group))
+        _explain(group[0], "" if group[0].status == "skipped" else f"{methods}: ")
     if not any(result.verified for result in results):
-        _list_violations(max(results, key=lambda result: len(result.violations)))
         return
     say()
     say(f"Diameters ({case.units.diameter}); a split pipe shows each size's share of its length")
@@ -81,11 +84,6 @@ def _show_summary(results: Sequence[Result]) -> None:
     print_table((*header, "vars x rows", "holds"), rows)
 
 
-def _with_method(result: Result) -> str:
-    named = result.reason.startswith(result.method) or result.status == "infeasible"
-    return result.reason if named else f"{result.method}: {result.reason}"
-
-
 def _heading(case: Case) -> str:
     return f"{case.title or case.name} ({len(case.lengths):,} pipes)"
 
@@ -103,16 +101,16 @@ def _verdict(result: Result) -> str:
 
 def show_verdict(result: Result) -> None:
     say(_verdict(result))
+    _explain(result, "")
+
+
+def _explain(result: Result, lead: str) -> None:
     if result.violations:
-        say(f"{result.reason.partition(':')[0].capitalize()}:")
-        _list_violations(result)
+        say(f"{lead}{result.reason.partition(':')[0]}:")
+        for violation in abridged(result.violations, MOST_FAULTS_SHOWN):
+            say(f"  {violation}")
     elif result.reason:
-        say(result.reason)
-
-
-def _list_violations(result: Result) -> None:
-    for violation in abridged(result.violations, MOST_FAULTS_SHOWN):
-        say(f"  {violation}")
+        say(f"{lead}{result.reason}")
 
 
 def _pipe_view(result: Result) -> pd.DataFrame:

@@ -80,8 +80,8 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
         return Found(None, inf)
 
     doubt = may_pay_to_go_deeper(problem.case)
-    cause = "its lists outgrew their memory" if budget.seconds_left else OUT_OF_TIME
-    reason = f"{cause}, so the longest were thinned" if error else ""
+    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
+    reason = f"{cause}, so the longest lists were thinned" if error else ""
     bound = None if doubt else (cost - error if error <= max(cost, 0) else None)
     laid = {name: Laid(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
     if problem.case.limits.max_drop is not None:

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from pipeopt.models.algebra import Model
+from pipeopt.runners.solvers.interrupts import interruptible
 from pipeopt.runners.solvers.matrix import Matrix
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Answer, Budget
 
@@ -33,7 +34,9 @@ def solve(model: Model, budget: Budget, warm_start: bool) -> Answer:
 
     # Running Python here is also what lets Ctrl-C through.
     highs.cbMipInterrupt.subscribe(report)
-    if highs.run() == highspy.HighsStatus.kError and not is_mip:
+    with interruptible():
+        failed = highs.run() == highspy.HighsStatus.kError
+    if failed and not is_mip:
         # The simplex method gives up on some badly scaled LPs that the interior one solves.
         highs.clearSolver()
         highs.setOptionValue("solver", "ipm")

@@ -16,6 +16,7 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pipeopt.models.algebra import Model
+from pipeopt.runners.solvers.interrupts import interruptible
 from pipeopt.runners.solvers.programs import find_program
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Answer, Budget, ModelSize
 
@@ -103,7 +104,8 @@ def _library(problem: Path, options: dict[str, object]) -> _Point | str:
     nlp.import_nl(str(problem))
     settings = {"ipopt": options, "print_time": False, "expand": True, "show_eval_warnings": False}
     solver = casadi.nlpsol("ipopt", "ipopt", nlp, settings | {"inputs_check": False})
-    found = solver(x0=nlp.x_init, lbx=nlp.x_lb, ubx=nlp.x_ub, lbg=nlp.g_lb, ubg=nlp.g_ub)
+    with interruptible():
+        found = solver(x0=nlp.x_init, lbx=nlp.x_lb, ubx=nlp.x_ub, lbg=nlp.g_lb, ubg=nlp.g_ub)
     if not solver.stats()["success"]:
         return str(solver.stats()["return_status"]).replace("_", " ").lower()
     return _Point(found["x"].elements(), (-found["lam_g"]).elements())

@@ -12,7 +12,7 @@ def has_loops(case: WaterCase) -> str | None:
         return (
             f"pipes {listing(pipe.id for pipe in chords)} close a loop or join two reservoirs that "
             "have no demand, so the demands do not fix the flows (for a branched design, remove "
-            "those pipes, or give every reservoir but one a demand)"
+            "any one pipe of each loop, or give every reservoir but one a demand)"
         )
     return None
 

@@ -88,12 +88,12 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
 
     chosen = _trace_back(problem, lists)
     cost = sum(option.cost for option in chosen.values())
-    cause = "its lists outgrew their memory" if budget.seconds_left else OUT_OF_TIME
+    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
     return Outcome(
         problem.single_size_design(chosen),
         cost,
-        max(cost - error, 0.0),
-        reason=f"{cause}, so the longest were thinned" if error else "",
+        cost - error if error <= cost else None,
+        reason=f"{cause}, so the longest lists were thinned" if error else "",
         details={"merge_lists": _table(shown)} if show_lists else {},
     )
 
