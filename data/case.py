@@ -29,6 +29,16 @@ class Size:
     min_velocity: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Link:
+    """What every pipe has."""
+
+    id: str
+    start: str
+    end: str
+    length: float
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Case:
     """A design problem. Get one from `load` or `from_frames`."""
@@ -41,6 +51,7 @@ class Case:
     source: str = ""
     note: str = ""
     units: DisplayUnits
+    pipes: tuple[Link, ...]
     catalog: tuple[Size, ...]
     """From the smallest bore up."""
     cost_curve: CostCurve | None
@@ -50,7 +61,7 @@ class Case:
     @property
     def lengths(self) -> dict[str, float]:
         """The length of each pipe, by ID."""
-        raise NotImplementedError
+        return {pipe.id: pipe.length for pipe in self.pipes}
 
     def __repr__(self) -> str:
         return f"<{self.kind} case {self.name!r}: {len(self.lengths)} pipes>"

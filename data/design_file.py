@@ -9,7 +9,7 @@ from pipeopt.data import schema
 from pipeopt.data.case import Case, Size
 from pipeopt.data.design import Design, Segment
 from pipeopt.data.errors import Findings
-from pipeopt.data.numerals import whole_number
+from pipeopt.data.numerals import known_id
 from pipeopt.data.output import FORMULA_STARTS, csv_bytes
 from pipeopt.data.records import read_records
 from pipeopt.data.table import read_csv
@@ -42,8 +42,7 @@ def read_design_noting(case: Case, path: Path, findings: Findings) -> Design:
             text = record.values[key]
             if text[0] == "'" and text[1:].startswith(FORMULA_STARTS) and text not in lengths:
                 record.values[key] = text[1:]
-        if record.values["pipe"] not in lengths and whole_number(record.values["pipe"]) in lengths:
-            record.values["pipe"] = whole_number(record.values["pipe"])
+        record.values["pipe"] = known_id(record.values["pipe"], lengths)
     rows_of = Counter(record.values["pipe"] for record in records)
 
     segments: dict[str, tuple[Segment, ...]] = {}

@@ -1,7 +1,7 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
@@ -51,6 +51,9 @@ def parse_number(text: str, mark: str | None, delimiter: str) -> float:
     return number
 
 
-def whole_number(text: str) -> str:
-    """`5.0` as `5`: what an ID was before a spreadsheet took it for a number."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", text)
+def known_id(text: str, known: Container[str]) -> str:
+    """`text`, or `5` for a `5.0` that is not known: a spreadsheet took that ID for a number."""
+    if text in known:
+        return text
+    whole = re.sub(r"^(\d+)\.0+$", r"\1", text)
+    return whole if whole in known else text

@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeopt.data.case import CostCurve, Size
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, Findings, suggestion
-from pipeopt.data.numerals import whole_number
+from pipeopt.data.numerals import known_id
 from pipeopt.data.records import Record, Sheet
 from pipeopt.data.units import DisplayUnits
 
@@ -32,11 +32,10 @@ def check_reference(
     record: Record, column: str, known: dict[str, Record], what: str, findings: Findings
 ) -> bool:
     """Whether the ID in `column`, if there is one, is among the `known`."""
-    name = record.values.get(column)
-    if name is None or name in known:
+    if column not in record.values:
         return True
-    if whole_number(name) in known:
-        record.values[column] = whole_number(name)
+    name = record.values[column] = known_id(record.values[column], known)
+    if name in known:
         return True
     # The search for a near ID reads them all, so it is kept to the faults that are shown.
     hint = suggestion(name, known, 0.75) if len(findings.faults) < MOST_FAULTS_SHOWN else ""

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import inf
 from typing import ClassVar
 
-from pipeopt.data.case import Case, Size
+from pipeopt.data.case import Case, Link, Size
 
 PEAK_FILL = 0.938
 """A pipe carries most at this fill, so uniform flow is never deeper."""
@@ -26,11 +26,7 @@ class Manhole:
 
 
 @dataclass(frozen=True, slots=True)
-class Sewer:
-    id: str
-    start: str
-    end: str
-    length: float
+class Sewer(Link):
     flow: float | None = None
 
 
@@ -97,10 +93,6 @@ class SewerCase(Case):
     manhole_bands: tuple[CostBand, ...]
     """On top of the class's cost. Shallowest first, and never empty."""
     pipe_depth: str = "mean"
-
-    @property
-    def lengths(self) -> dict[str, float]:
-        return {pipe.id: pipe.length for pipe in self.pipes}
 
     @cached_property
     def ground(self) -> dict[str, float]:

@@ -22,12 +22,9 @@ class _Names:
         self.of = {name: self.fresh(name) for name in safe_first}
 
     def fresh(self, wish: str) -> str:
-        name = stem = (
-            wish if _SAFE_NAME.fullmatch(wish) else re.sub(r"[^A-Za-z0-9]", "_", wish)[:30]
-        )
+        name = wish if _SAFE_NAME.fullmatch(wish) else re.sub(r"[^A-Za-z0-9]", "_", wish)[:30]
         while name.upper() in self.taken:
-            name = f"{stem}_{len(self.taken)}"
-            stem = name
+            name = f"{name}_{len(self.taken)}"
         self.taken.add(name.upper())
         return name
 
@@ -103,7 +100,7 @@ class _Network:
         return a.ground + (b.ground - a.ground) * fraction
 
 
-def exceeds_full_bore(row: Mapping[str, Any]) -> bool:
+def exceeds_full_bore(row: Mapping[Any, Any]) -> bool:
     bore, slope = row["diameter_m"], max(row["slope"], 0.0)
     full = math.pi / 4 * bore**2 * (bore / 4) ** (2 / 3) * math.sqrt(slope) / row["manning_n"]
     return bool(row["slope"] < -1e-9 or row["flow_m3s"] > full * (1 + 1e-5))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pipeopt.data.case import Case, Size
+from pipeopt.data.case import Case, Link, Size
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,11 +26,7 @@ class Node:
 
 
 @dataclass(frozen=True, slots=True)
-class Pipe:
-    id: str
-    start: str
-    end: str
-    length: float
+class Pipe(Link):
     diameter: float | None = None
     """The bore of an existing pipe."""
     parallel: bool = False
@@ -70,10 +66,6 @@ class WaterCase(Case):
     pipes: tuple[Pipe, ...]
     headloss: HeadLoss
     limits: Limits
-
-    @property
-    def lengths(self) -> dict[str, float]:
-        return {pipe.id: pipe.length for pipe in self.pipes}
 
     def existing_roughness(self, pipe: Pipe) -> float:
         return _first_given(pipe.roughness, self.headloss.roughness)

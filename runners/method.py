@@ -25,7 +25,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     details: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
     heuristic: bool = False
-    """An option has made an exact method a heuristic for this run."""
+    """This run proves nothing, though the method can."""
 
     @classmethod
     def of(cls, answer: Answer, read_design: Callable[[], Design]) -> "Outcome":

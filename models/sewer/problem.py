@@ -36,6 +36,8 @@ class SewerProblem:
     options: Mapping[str, tuple[Option, ...]]
     floors: Mapping[str, Range]
     """The depth that each manhole may have."""
+    free_floor: Range
+    """That of a manhole without a fixed invert."""
     pipe_cost: DepthCost
     manhole_cost: DepthCost
 
@@ -57,7 +59,7 @@ class SewerProblem:
             if node.invert is not None:
                 floors[node.id] = free.within(Range(*[node.ground - node.invert] * 2))
         pipes = {pipe.id: pipe for pipe in case.from_the_top}
-        return cls(case, pipes, options, floors, DepthCost.of_pipe(case), manhole_cost)
+        return cls(case, pipes, options, floors, free, DepthCost.of_pipe(case), manhole_cost)
 
     @property
     def slopes(self) -> Range:

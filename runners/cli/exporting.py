@@ -48,8 +48,8 @@ def export(
     if design is not None and method is not None:
         raise InputError("give --design or --method, not both")
     results = _designs(case, design, [] if design else [method], solver, time_limit)
-    rows = results[0].to_dict()["pipes"]
-    if full := [row["id"] for row in rows if any(map(exceeds_full_bore, row["segments"]))]:
+    rows = results[0].segments.to_dict("records")
+    if full := dict.fromkeys(row["pipe"] for row in rows if exceeds_full_bore(row)):
         warn(
             f"pipes {listing(full)} carry more than they would flowing full, so SWMM routes by "
             "dynamic wave and may surcharge them; a max_fill up to 0.8, or of 1, avoids that"

@@ -1,7 +1,7 @@
 """Why a sewer case has no design: the pipes that no size fits, or where it goes too deep."""
 
+from pipeopt.data.errors import metres
 from pipeopt.data.sewer import SewerCase
-from pipeopt.models.sewer.hydraulics import STEEPEST
 from pipeopt.models.sewer.problem import SewerProblem
 from pipeopt.models.sewer.reach import Overshoot, Reach
 from pipeopt.runners.solvers.terms import Budget
@@ -10,7 +10,7 @@ from pipeopt.runners.solvers.terms import Budget
 def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
     problem = SewerProblem.of(case)
     shallowest = problem.least_depth(max(case.catalog[0].diameter, case.limits.min_diameter))
-    if shallowest > (deepest := min(case.limits.max_depth, problem.manhole_cost.deepest)):
+    if shallowest > (deepest := problem.free_floor.high):
         limit = "max_depth" if deepest == case.limits.max_depth else "manholes.csv or costs.csv"
         return [f"min_depth and min_cover need {shallowest:g} m, but {limit} ends at {deepest:g} m"]
     reach = Reach.of(problem)
@@ -42,7 +42,7 @@ def _why_no_size(problem: SewerProblem, pipe: str) -> str:
         options, key=lambda o: max(o.slopes.low - allowed.high, allowed.low - o.slopes.high)
     )
     nearest = f"{opening}: the nearest, {case.units.show_diameter(size.diameter)},"
-    if slopes.low > allowed.high or slopes.high == STEEPEST:
+    if slopes.low > allowed.high:
         return f"{nearest} needs a slope of {slopes.low:.4g}, and max_slope is {allowed.high:g}"
     return f"{nearest} is too fast over {slopes.high:.4g}, and min_slope is {allowed.low:g}"
 
@@ -50,9 +50,8 @@ def _why_no_size(problem: SewerProblem, pipe: str) -> str:
 def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) -> str:
     node, depth, allowed, cause = overshoot
     case = problem.case
-    excess = f"{depth - allowed:.2f} m" if depth - allowed >= 0.1 else f"{depth - allowed:.2g} m"
     limit = f"the limit of {allowed:.2f} m"
-    if node in case.fixed and allowed < min(case.limits.max_depth, problem.manhole_cost.deepest):
+    if node in case.fixed and allowed < problem.free_floor.high:
         limit = f"a depth of {allowed:.2f} m to its fixed invert"
     advice = {
         "arrival": "the place for a lift station",
@@ -62,4 +61,4 @@ def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) ->
     if by_drop:
         advice = "max_drop forces it down"
     figures = f"{depth:.2f} m at best, against {limit}"
-    return f"manhole {node!r} goes {excess} too deep ({figures}): {advice}"
+    return f"manhole {node!r} goes {metres(depth - allowed)} too deep ({figures}): {advice}"

@@ -18,10 +18,16 @@ from pipeopt.models.numerics import Array
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem import Laid, SewerProblem
 from pipeopt.models.sewer.reach import Fit, Reach, shallowest
-from pipeopt.runners.merge_lists import MergeList, in_parallel, thinning, undominated
+from pipeopt.runners.merge_lists import (
+    MergeList,
+    after_thinning,
+    in_parallel,
+    thinning,
+    undominated,
+)
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer.fit import may_pay_to_go_deeper
-from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget, status_of
+from pipeopt.runners.solvers.terms import Budget, status_of
 
 WAYS_STORED = 10_000_000
 """Beyond it lists are thinned, and the bound accounts for what that can cost."""
@@ -55,10 +61,9 @@ def run(case: SewerCase, budget: Budget) -> Outcome:
     )
     if laid is None:
         return Outcome(infeasible=bound == inf, reason=reason)
-    inexact = status_of(problem.cost(laid), bound, False, budget.gap) != "optimal"
-    return Outcome(
-        problem.design(laid), problem.cost(laid), bound, reason=reason, heuristic=inexact
-    )
+    cost = problem.cost(laid)
+    inexact = status_of(cost, bound, False, budget.gap) != "optimal"
+    return Outcome(problem.design(laid), cost, bound, reason=reason, heuristic=inexact)
 
 
 def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
@@ -80,9 +85,8 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
         return Found(None, inf)
 
     doubt = may_pay_to_go_deeper(problem.case)
-    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
-    reason = f"{cause}, so the longest lists were thinned" if error else ""
-    bound = None if doubt else (cost - error if error <= max(cost, 0) else None)
+    bound, reason = after_thinning(cost, error, budget)
+    bound = None if doubt else bound
     laid = {name: Laid(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
     if problem.case.limits.max_drop is not None:
         lowered = shallowest(problem, chosen)

@@ -37,9 +37,10 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
         laid = milp.read_laid(model, problem, reach.fits)
         best = min(best or laid, laid, key=problem.cost)
         proven = status_of(problem.cost(best), bound, False, budget.gap) == "optimal"
-        if proven or answer.reason or priced_depths(problem, laid) in touches:
+        depths = priced_depths(problem, laid)
+        if proven or answer.reason or depths in touches:
             break
-        touches.append(priced_depths(problem, laid))
+        touches.append(depths)
 
     if best is None:
         return Outcome(infeasible=answer.infeasible, size=answer.size, reason=answer.reason)

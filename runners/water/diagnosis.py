@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pipeopt.data.errors import metres
 from pipeopt.data.forest import Branch, Forest
 from pipeopt.data.water import WaterCase
 from pipeopt.models.ranges import SLACK, Range
@@ -73,7 +74,7 @@ def _out_of_reach(
         else:
             miss, text = reach.low - high, "cannot be served: its head is {} too high at best"
         if miss > SLACK:
-            misses.append((-miss, f"node {node!r} {text.format(_metres(miss))}"))
+            misses.append((-miss, f"node {node!r} {text.format(metres(miss))}"))
     return [text for _, text in sorted(misses)]
 
 
@@ -84,7 +85,7 @@ def _conflicts(problem: SizingProblem, split: bool, budget: Budget) -> list[str]
     if SOLVERS["highs"].solve(model, budget).objective is None:
         return ["the upper and lower limits on the heads conflict"]
     return [
-        f"node {node!r} is {_metres(miss[node].value)} {fault} in the design that misses least, "
+        f"node {node!r} is {metres(miss[node].value)} {fault} in the design that misses least, "
         "though it could be served alone"
         for node in model.served
         for miss, fault in (
@@ -93,7 +94,3 @@ def _conflicts(problem: SizingProblem, split: bool, budget: Budget) -> list[str]
         )
         if (miss[node].value or 0.0) > SLACK
     ]
-
-
-def _metres(miss: float) -> str:
-    return f"{miss:.2f} m" if miss >= 0.1 else f"{miss:.2g} m"

@@ -16,9 +16,9 @@ from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.water.heads import reachable_heads
 from pipeopt.models.water.options import Option, bore_of
 from pipeopt.models.water.problem import SizingProblem
-from pipeopt.runners.merge_lists import MergeList, in_parallel, in_series, thinning
+from pipeopt.runners.merge_lists import MergeList, after_thinning, in_parallel, in_series, thinning
 from pipeopt.runners.method import Outcome
-from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
+from pipeopt.runners.solvers.terms import Budget
 from pipeopt.runners.solving import UnfitError, solve
 from pipeopt.runners.water.fit import has_no_continuous_form
 
@@ -88,12 +88,12 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
 
     chosen = _trace_back(problem, lists)
     cost = sum(option.cost for option in chosen.values())
-    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
+    bound, reason = after_thinning(cost, error, budget)
     return Outcome(
         problem.single_size_design(chosen),
         cost,
-        cost - error if error <= cost else None,
-        reason=f"{cause}, so the longest lists were thinned" if error else "",
+        bound,
+        reason=reason,
         details={"merge_lists": _table(shown)} if show_lists else {},
     )
 
