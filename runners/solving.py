@@ -43,7 +43,9 @@ def solve(
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
     engine = _solver_for(chosen, solver)
+    # Imports are start-up, and stay off the clock.
     chosen.load()
+    _verifier(case)
 
     started = time.monotonic()
     budget = Budget(DEFAULT_GAP if gap is None else gap, started + (time_limit or math.inf))
@@ -74,8 +76,9 @@ def check(case: Case, design: Design) -> Result:
         raise InputError(
             "expected a Design, with a tuple of Segments for each pipe; read_design reads a file"
         )
+    verify = _verifier(case)
     started = time.monotonic()
-    found = _verify(case, design)
+    found = verify(case, design)
     holds = not found.violations
     priced = ["the diameters are taken as continuous, and priced by the cost curve"]
     return Result(
@@ -156,7 +159,7 @@ def _run(
     if outcome.design is None:
         return result
 
-    found = _verify(case, outcome.design)
+    found = _verifier(case)(case, outcome.design)
     claimed, cost = outcome.cost, found.cost
     if claimed is not None and cost is not None and abs(claimed - cost) > 1e-5 * max(abs(cost), 1):
         found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
@@ -184,9 +187,8 @@ def _with_first(reason: str, causes: list[str]) -> str:
     return f"{reason}: {causes[0]}{more}" if causes else reason
 
 
-def _verify(case: Case, design: Design) -> Verification:
-    found: Verification = import_module(f"pipeopt.runners.{case.kind}.verify").verify(case, design)
-    return found
+def _verifier(case: Case) -> Callable[[Case, Design], Verification]:
+    return import_module(f"pipeopt.runners.{case.kind}.verify").verify
 
 
 def _diagnose(case: Case, method: Method, budget: Budget) -> list[str]:

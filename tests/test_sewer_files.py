@@ -75,6 +75,15 @@ def test_out_writes_a_design_that_check_reads(cli, tmp_path, method):
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(("command", "out"), [("export", "x.inp"), ("profile", "x.svg")])
+def test_a_given_designs_unknown_column_is_noticed(cli, tmp_path, command, out):
+    cli("solve", "sewer-line", "--out", tmp_path)
+    design = tmp_path / "design.csv"
+    design.write_text(design.read_text().replace("length_m", "lenght_m"))
+    run = cli(command, "sewer-line", "--design", design, "--out", tmp_path / out)
+    assert (run.status, "'lenght_m' is not known" in run.err) == (0, True)
+
+
 def test_new_sewer_runs_by_every_method(cli, tmp_path):
     assert cli("new", tmp_path / "mine", "--kind", "sewer").status == 0
     assert all(result["verified"] for result in cli("compare", tmp_path / "mine", "--json").json)

@@ -67,7 +67,7 @@ def test_a_loose_gap_stops_early_with_a_true_bound(name):
 
 @pytest.mark.parametrize("name", LINEAR)
 def test_a_fractional_time_limit_stops_a_search_short_of_a_proof(name):
-    case = random_case(1, pipes=1200, sizes=10)
+    case = random_case(1, pipes=2500, sizes=10)
     result = solve(case, "milp", name, time_limit=1.5, gap=0)
     assert result.status == ("feasible" if result.verified else "no-solution")
     assert result.reason == "the time limit was reached"

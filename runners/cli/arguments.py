@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pipeopt.data import Case, load
+from pipeopt.data import Case, Design, load
+from pipeopt.data.design_file import read_design_noting
+from pipeopt.data.errors import Findings
 from pipeopt.runners.cli.terminal import warn
 
 CaseName = Annotated[
@@ -29,6 +31,13 @@ def open_case(name: str) -> Case:
     case = load(name)
     warn(*case.warnings)
     return case
+
+
+def open_design(case: Case, path: Path) -> Design:
+    findings = Findings()
+    design = read_design_noting(case, path, findings)
+    warn(*findings.warnings)
+    return design
 
 
 def split_names(names: str | None) -> list[str] | None:

@@ -16,9 +16,10 @@ from pipeopt.runners.cli.arguments import (
     SolverName,
     TimeLimit,
     open_case,
+    open_design,
     split_names,
 )
-from pipeopt.runners.cli.terminal import progress_line, say, warn
+from pipeopt.runners.cli.terminal import progress_line, say
 
 
 def solve(
@@ -103,16 +104,11 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Verify and price a design made elsewhere."""
-    from pipeopt.data.design_file import read_design_noting
-    from pipeopt.data.errors import Findings
     from pipeopt.runners import solving
     from pipeopt.runners.cli import views
 
     case = open_case(case_name)
-    findings = Findings()
-    design = read_design_noting(case, design_file, findings)
-    warn(*findings.warnings)
-    result = solving.check(case, design)
+    result = solving.check(case, open_design(case, design_file))
     views.show_result(result, as_json)
     _finish(result.verified, None)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeopt.data import InputError, read_design
+from pipeopt.data import InputError
 from pipeopt.data.errors import listing
 from pipeopt.data.output import check_writable, write_files
 from pipeopt.data.sewer import SewerCase
@@ -18,6 +18,7 @@ from pipeopt.runners.cli.arguments import (
     SolverName,
     TimeLimit,
     open_case,
+    open_design,
     split_names,
 )
 from pipeopt.runners.cli.terminal import progress_line, say, warn
@@ -107,7 +108,7 @@ def _designs(
 
     if not methods and (solver or time_limit is not None):
         raise InputError("--solver and --time-limit do not apply to a given design")
-    results = [] if given is None else [solving.check(case, read_design(case, given))]
+    results = [] if given is None else [solving.check(case, open_design(case, given))]
     with progress_line(f"designing {case.name}") as progress:
         for method in methods:
             results.append(
