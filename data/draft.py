@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from pipeopt.data import schema
 from pipeopt.data.case import Original
 from pipeopt.data.errors import Findings, suggestion
 from pipeopt.data.fields import Field
@@ -34,6 +35,10 @@ class Request:
 
     def settings_in(self, section: str) -> list[Entry]:
         return [entry for within, entry in self.settings if within == section]
+
+    def sets(self, section: str, name: str) -> bool:
+        fields = schema.SETTINGS[section]
+        return any(entry.field_in(fields) == name for entry in self.settings_in(section))
 
 
 @dataclass

@@ -196,7 +196,7 @@ def _warn_of_own_limits(case: WaterCase, draft: Draft) -> None:
     for entry in draft.request.settings_in("limits"):
         for name in ("min_pressure", "max_pressure"):
             own = [n.id for n in case.nodes if n.head is None and getattr(n, name) is not None]
-            if own and entry.key.startswith(name):
+            if own and entry.field_in(schema.WATER_LIMITS) == name:
                 draft.findings.warn(
                     entry.where,
                     f"nodes {listing(own)} keep their own {name}; "

@@ -75,6 +75,7 @@ ROUGHNESS = {
     "christensen": replace(_WALL_ROUGHNESS, positive=True),
     "power": Field("roughness", "number", positive=True, high=1e6),
 }
+ROUGHNESS_KEYS = tuple(ROUGHNESS.values())
 
 WATER_LAWS = tuple(ROUGHNESS)
 _POWER_LAW = (

@@ -34,6 +34,11 @@ class Entry:
     mark: str | None = None
     """The decimal mark, if it is known."""
 
+    def field_in(self, fields: Sequence[Field]) -> str | None:
+        """The name of the field that it sets, however that was spelt."""
+        found = identify(plain_name(self.key), fields)
+        return found[0].name if found else None
+
     def value(self, spec: Field, unit: str) -> object:
         """None lifts the setting. Raises ValueError with the end of a sentence."""
         if not self.text or (self.text.lower() in _LIFTED and (spec.is_numeric or spec.choices)):
@@ -161,12 +166,12 @@ def _read_keys(
     where = settings.place(section)
     record = Record(where, {})
     entries = [entry for within, entry in settings.entries if within == section]
-    replaced = {found[0] for e in entries if (found := identify(plain_name(e.key), fields))}
+    replaced = {entry.field_in(fields) for entry in entries}
     faults_before = len(findings.faults)
     seen: dict[str, str] = {}
     for key, value in keys.items():
         found = _identified(where, str(key), fields, findings)
-        if found is None or found[0] in replaced:
+        if found is None or found[0].name in replaced:
             continue
         spec, unit = found
         if seen.setdefault(spec.name, key) != key:

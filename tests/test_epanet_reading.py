@@ -252,3 +252,10 @@ def test_goyang_has_its_pump(cli, external, tmp_path):
     assert result["pumps"][0]["head_gain_m"] == pytest.approx(15.62, abs=0.02)
     assert result["cost"] == pytest.approx(177_010, rel=2e-3)
     assert min(run_epanet(tmp_path / "design.inp")[1].values()) >= 15 - 0.01
+
+
+@pytest.mark.parametrize("key", ["limits.MinPressure", "limits.Minimum Pressure (m)"])
+def test_a_setting_counts_however_it_is_spelt(read, key):
+    case = read(SMALL, settings={key: 30, "headloss.C factor": 140})
+    assert (case.limits.min_pressure, case.headloss.roughness) == (30, 140)
+    assert not any("least pressure" in note for note in case.assumptions)

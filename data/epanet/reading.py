@@ -68,7 +68,7 @@ class _Reader:
         headloss: dict[str, object] = {"law": self.law}
         if self.law == "darcy-weisbach":
             headloss["viscosity"] = network.options["SP_VISCOS"]
-        if not any(entry.key.startswith("min_pressure") for _, entry in self.request.settings):
+        if not self.request.sets("limits", "min_pressure"):
             self.notes.append("the least pressure is 0, since no --min-pressure is given")
         return Draft(
             self.inp.path.stem,

@@ -7,7 +7,6 @@ from pipeopt.data import schema
 from pipeopt.data.draft import Request, select
 from pipeopt.data.epanet.engine import Network
 from pipeopt.data.errors import Findings, listing
-from pipeopt.data.fields import identify, plain_name
 from pipeopt.data.inp import InpFile, Line
 from pipeopt.data.table import tidied
 
@@ -43,21 +42,19 @@ def refuse_the_unmodelled(inp: InpFile, network: Network, findings: Findings) ->
 def without_refused_changes(request: Request, network: Network, findings: Findings) -> Request:
     """Those that the model could not take back are faults. Their consequences are not."""
     law = request.settings_in("headloss")
-    if refused := [entry for entry in law if not entry.key.lower().startswith("roughness")]:
+    if refused := [entry for entry in law if not entry.field_in(schema.ROUGHNESS_KEYS)]:
         findings.fault(
             refused[0].where, "an EPANET model keeps its own law; change it in [OPTIONS]"
         )
         request = replace(request, settings=[s for s in request.settings if s[1] not in law])
     faults_before = len(findings.faults)
     for _, entry in request.edits.get("pipes", ()):
-        found = identify(plain_name(entry.key), schema.WATER_PIPES)
-        if found and found[0].name in ("from", "to", "flow", "check_valve"):
+        if entry.field_in(schema.WATER_PIPES) in ("from", "to", "flow", "check_valve"):
             findings.fault(entry.where, "could not be written back; change the model itself")
     kinds = {tidied(node.id): node.kind.lower() for node in network.nodes.values()}
     for pattern, entry in request.edits.get("nodes", ()):
-        found = identify(plain_name(entry.key), schema.WATER_NODES)
         for name in sorted(select([pattern], kinds, "", Findings())):
             lacks = "head" if kinds[name] == "junction" else "demand"
-            if found and found[0].name == lacks:
+            if entry.field_in(schema.WATER_NODES) == lacks:
                 findings.fault(entry.where, f"{name!r} is a {kinds[name]}, which has no {lacks}")
     return request if len(findings.faults) == faults_before else replace(request, edits={})

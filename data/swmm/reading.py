@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pipeopt.data import schema
 from pipeopt.data.draft import Draft, Request, select
 from pipeopt.data.errors import Findings, listing
-from pipeopt.data.fields import plain_name
 from pipeopt.data.inp import InpFile
 from pipeopt.data.records import Record
 from pipeopt.data.settings import Settings, apply_entries
@@ -48,7 +47,7 @@ def read_swmm(inp: InpFile, request: Request, findings: Findings) -> Draft:
     draft.assumptions.insert(0, f"design flows are {source}")
     draft.tables = _tables(layout, ground, inflows or {}, peaks)
     for _, entry in request.edits.get("nodes", ()) if peaks else ():
-        if plain_name(entry.key).startswith("inflow"):
+        if entry.field_in(schema.SEWER_TABLES["nodes"]) == "inflow":
             findings.fault(
                 entry.where, "the flows come from a run; --set pipes.ID.flow changes one"
             )
@@ -178,13 +177,13 @@ def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], draft: Draft) -
             if node.kind == "OUTFALL" and key(node.line.word(2, "FREE")) not in ("FREE", "NORMAL")
         ],
     )
-    for entry in (entry for edits in draft.request.edits.values() for _, entry in edits):
-        if plain_name(entry.key).startswith(("inflow", "flow")):
+    for table, entry in ((t, e) for t, edits in draft.request.edits.items() for _, e in edits):
+        name = entry.field_in(schema.SEWER_TABLES[table])
+        if name in ("inflow", "flow"):
             draft.findings.warn(entry.where, "changes the design flow, and not the model's inflows")
-        elif not plain_name(entry.key).startswith(("ground", "invert", "name")):
+        elif name not in (None, "ground", "invert", "name"):
             draft.findings.fault(entry.where, "could not be written back; change the model itself")
-    given = (entry.key for _, entry in draft.request.settings)
-    if not any(name.startswith(("manhole_per", "max_depth")) for name in given):
+    if not (draft.request.sets("cost", "manhole_per") or draft.request.sets("limits", "max_depth")):
         draft.findings.warn(
             "[cost]",
             "depth costs nothing and has no limit, so the design may lie deep; "
