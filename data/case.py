@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
+from pipeopt.data.design import Segment
 from pipeopt.data.units import DisplayUnits
 
 
@@ -28,6 +29,19 @@ class Size:
     roughness: float | None = None
     max_fill: float | None = None
     min_velocity: float | None = None
+    material: str = ""
+    nominal: float | None = None
+    max_pressure: float | None = None
+    """Its pressure class."""
+    shape_factor: float | None = None
+    """D^(16/3) P^(4/3) / A^(10/3) of a tunnel or a channel (Samani et al., eq. 6)."""
+    area_factor: float | None = None
+    """Its A / D²."""
+
+    def segment(self, length: float) -> Segment:
+        return Segment(
+            self.diameter, length, self.name, material=self.material, max_pressure=self.max_pressure
+        )
 
 
 @dataclass(frozen=True, slots=True)

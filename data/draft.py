@@ -12,11 +12,13 @@ from pipeopt.data.case import Original
 from pipeopt.data.errors import Findings, suggestion
 from pipeopt.data.fields import Field
 from pipeopt.data.records import Record, Sheet, read_records
-from pipeopt.data.settings import Entry, Settings, apply_entries
+from pipeopt.data.settings import LISTS, Entry, Settings, apply_entries
 from pipeopt.data.table import Table
 
 TABLES = ("nodes", "pipes", "catalog")
 SEWER_TABLES = ("manholes", "costs")
+WATER_TABLES = (*(f"{name}s" for name in LISTS), "load_nodes")
+OPTIONAL_TABLES = (*SEWER_TABLES, *WATER_TABLES)
 
 
 @dataclass(frozen=True)

@@ -173,9 +173,14 @@ class Model(NamedTuple):
 
 
 def new_model(
-    title: str, renamed: Sequence[tuple[str, str, str]], sections: Mapping[str, Sequence[Row]]
+    title: str,
+    renamed: Sequence[tuple[str, str, str]],
+    sections: Mapping[str, Sequence[Row]],
+    hours: Sequence[str] = (),
 ) -> Model:
+    """`hours` name the load case of each."""
     lines = ["[TITLE]", f"pipeopt design of {quoted(title)}"]
+    lines += [f";hour {hour} is load {quoted(load)}" for hour, load in enumerate(hours)]
     lines += [f";{what} {new} is {quoted(old)}" for what, old, new in renamed]
     return Model("\n".join((*lines, *section_lines(sections), "")).encode(), renamed)
 

@@ -61,6 +61,7 @@ _COLUMNS = {
         "parallelallowed": "parallel",
     },
     "pipecost": {"diameter": "diameter_mm", "roughness": "roughness", "cost": "cost_per_m"},
+    "valve": {"pipeid": "pipe", "valvesetting": "drop_m"},
 }
 _ZERO_IS_BLANK = ("minpressure", "diameter", "roughness")
 
@@ -180,7 +181,7 @@ def _draft(scheme: _Scheme, request: Request, findings: Findings) -> Draft:
         if _is_zero(pipe.get("diameter", "")):
             # A new pipe takes the catalogue's C, and has nothing to be parallel to.
             pipe["roughness"] = pipe["parallelallowed"] = ""
-    for block, name in (("pipe", "pipes"), ("pipecost", "catalog")):
+    for block, name in (("pipe", "pipes"), ("pipecost", "catalog"), ("valve", "valves")):
         if block in blocks:
             draft.tables[name] = _table(scheme, blocks[block], _COLUMNS[block])
     for block, what in (("node", "nodes"), ("pipe", "pipes"), ("pipecost", "commercial pipes")):
@@ -242,7 +243,10 @@ def _refuse_the_unmodelled(scheme: _Scheme, findings: Findings) -> None:
                 scheme.place(number),
                 f"asks for {what}, which is not modelled; switch it off to design the pipes alone",
             )
-    for block, what in (("manualpump", "a pump"), ("valve", "a valve")):
-        for number, row in scheme.blocks.get(block, ()):
-            pipe = as_text(row.get("pipeid", ""))
-            findings.fault(scheme.place(number), f"{what} on pipe {pipe!r} is not modelled")
+    for number, row in scheme.blocks.get("manualpump", ()):
+        pipe = as_text(row.get("pipeid", ""))
+        findings.fault(
+            scheme.place(number),
+            f"a pump on pipe {pipe!r} is not modelled by its power; remove it, and have its lift "
+            f"chosen with --set pump.P.pipe={pipe} --set pump.P.cost_per_m=PRICE",
+        )

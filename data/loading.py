@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from pipeopt.data import jaltantra, native
 from pipeopt.data.case import Case
-from pipeopt.data.draft import SEWER_TABLES, Draft, Request
+from pipeopt.data.draft import SEWER_TABLES, WATER_TABLES, Draft, Request
 from pipeopt.data.epanet.reading import read_epanet
 from pipeopt.data.errors import Findings, InputError, suggestion, unknown_name
 from pipeopt.data.fields import plain_name
 from pipeopt.data.inp import InpFile
 from pipeopt.data.read_sewer import read_sewer
 from pipeopt.data.read_water import read_water
-from pipeopt.data.settings import SECTIONS, Entry, Settings, read_general
+from pipeopt.data.settings import LISTS, SECTIONS, Entry, Settings, read_general
 from pipeopt.data.swmm.reading import read_swmm
 from pipeopt.data.table import as_text, frame_table, tidied
 from pipeopt.data.text import check_encoding, decode, read_bytes
@@ -129,10 +129,10 @@ def _entries(
         entry = Entry(key, text, where, si=True, mark=None if isinstance(value, str) else ".")
         if table in _EDITABLE and row:
             edits.setdefault(table, []).append((row, entry))
-        elif owner in ("", *SECTIONS):
+        elif owner in ("", *SECTIONS) or (table in LISTS and row):
             settings.append((owner or native.section_of(key), entry))
         else:
-            owners = (*SECTIONS, *(f"{table}.ID" for table in _EDITABLE))
+            owners = (*SECTIONS, *(f"{table}.ID" for table in (*_EDITABLE, *LISTS)))
             findings.fault(where, unknown_name("section", owner, owners))
     return settings, edits
 
@@ -192,11 +192,15 @@ def _read(draft: Draft) -> Case:
         kind = "sewer"
     if request.at is not None:
         findings.fault("--at", "only an EPANET model has time steps to choose from")
+    other, foreign = ("water", WATER_TABLES) if kind == "sewer" else ("sewer", SEWER_TABLES)
+    for name in (name for name in foreign if name in draft.tables):
+        findings.warn(
+            draft.tables[name].name, f'is not used: it belongs to cases of kind = "{other}"'
+        )
     if kind == "sewer":
-        case: Case = read_sewer(labels, draft)
-    else:
-        for name in draft.tables.keys() & set(SEWER_TABLES):
-            message = 'is not used: it belongs to cases of kind = "sewer"'
-            findings.warn(draft.tables[name].name, message)
-        case = read_water(labels, draft)
+        listed = [(name, settings.name) for name in settings.values]
+        listed += [(section.partition(".")[0], entry.where) for section, entry in settings.entries]
+        for name, where in (each for each in listed if each[0] in LISTS):
+            findings.fault(where, f"a {name} belongs to water networks, and this is a sewer")
+    case: Case = read_sewer(labels, draft) if kind == "sewer" else read_water(labels, draft)
     return replace(case, warnings=tuple(dict.fromkeys(findings.warnings)))

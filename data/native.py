@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pipeopt.data import schema
-from pipeopt.data.draft import SEWER_TABLES, TABLES, Draft, Request
+from pipeopt.data.draft import OPTIONAL_TABLES, TABLES, Draft, Request
 from pipeopt.data.errors import Findings, InputError, listing, suggestion
 from pipeopt.data.fields import identify, plain_name
 from pipeopt.data.numerals import decimal_mark
-from pipeopt.data.settings import GENERAL, SECTIONS, Entry, Settings
+from pipeopt.data.settings import GENERAL, LISTS, SECTIONS, Entry, Settings
 from pipeopt.data.table import Table, as_text, csv_table
 from pipeopt.data.text import decode, read_bytes
 from pipeopt.data.workbook import is_workbook, read_workbook
@@ -18,7 +18,7 @@ _SHEET_NAMES = {
     "nodes": ("nodes", "junctions"),
     "pipes": ("pipes", "links", "conduits"),
     "catalog": ("catalog", "catalogue", "prices"),
-    **{name: (name,) for name in SEWER_TABLES},
+    **{name: (name,) for name in OPTIONAL_TABLES},
 }
 _SETTINGS_HEADINGS = {
     "section": ("section",),
@@ -32,7 +32,7 @@ _SETTINGS_HEADINGS = {
 def read_folder(folder: Path, request: Request, findings: Findings) -> Draft:
     present = {path.name.lower(): path for path in sorted(folder.iterdir())}
     paths = {"settings": folder / "case.toml"}
-    for name in (*TABLES, *SEWER_TABLES):
+    for name in (*TABLES, *OPTIONAL_TABLES):
         found = [present[file] for a in _SHEET_NAMES[name] if (file := f"{a}.csv") in present]
         if name == "catalog" and request.catalog:
             continue
@@ -40,7 +40,7 @@ def read_folder(folder: Path, request: Request, findings: Findings) -> Draft:
             exact = folder / f"{name}.csv"
             paths[name] = exact if exact in found or not found else found[0]
     for stray in (path for path in present.values() if path not in paths.values()):
-        if hint := suggestion(stray.name, (f"{name}.csv" for name in SEWER_TABLES), 0.85):
+        if hint := suggestion(stray.name, (f"{name}.csv" for name in OPTIONAL_TABLES), 0.85):
             findings.warn(stray.name, f"is not read{hint}")
 
     contents = {}
@@ -135,8 +135,11 @@ def _entries(table: Table, findings: Findings) -> list[tuple[str, Entry]]:
             if dot and plain_name(stated) in SECTIONS:
                 section, key = stated, rest
             section = plain_name(section).replace("general", "") or section_of(key, heading)
+            if plain_name(stated) in LISTS and "." in rest:
+                item, _, key = rest.rpartition(".")
+                section = f"{plain_name(stated)}.{item}"
             text = f"{as_text(value)} {unit.strip('-')}".strip() if value != "" else ""
-            if section not in ("", *SECTIONS):
+            if section not in ("", *SECTIONS) and "." not in section:
                 findings.fault(table.place(number), f"unknown section {section!r}")
             elif text or section or identify(plain_name(key), GENERAL):
                 decimal = mark if isinstance(value, str) else "."

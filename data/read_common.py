@@ -11,6 +11,9 @@ from pipeopt.data.numerals import known_id
 from pipeopt.data.records import Record, Sheet
 from pipeopt.data.units import DisplayUnits
 
+_IDENTITY = ("diameter", "name", "material", "max_pressure")
+"""What tells the rows of a catalogue apart."""
+
 
 def index_by_id(sheet: Sheet, findings: Findings) -> dict[str, Record]:
     by_id: dict[str, Record] = {}
@@ -65,31 +68,35 @@ def read_prices(
     catalog: Sheet, cost: Record, findings: Findings, prices_optional: bool = False
 ) -> tuple[tuple[Size, ...], CostCurve | None]:
     """The catalogue with every size priced, and the cost curve, given or fitted."""
-    terms = [cost.values[key] for key in ("coefficient", "exponent") if key in cost.values]
-    if len(terms) == 1 and cost.sound:
-        findings.fault(cost.where, "a cost curve needs both coefficient and exponent")
-    curve = CostCurve(*terms) if len(terms) == 2 else None
+    curve = given_curve(cost, findings)
     unpriced = prices_optional and not any("cost_per" in r.values for r in catalog.records)
     sizes = []
-    seen: dict[tuple[float, str], Record] = {}
+    seen: dict[tuple[object, ...], Record] = {}
     for record in (record for record in catalog.records if record.sound):
         values = dict(record.values)
         price = values.pop("cost_per", curve(values["diameter"]) if curve else None)
         price = 0.0 if price is None and unpriced else price
-        earlier = seen.setdefault((values["diameter"], values.get("name", "")), record)
+        earlier = seen.setdefault(tuple(values.get(key) for key in _IDENTITY), record)
         if earlier is not record:
             findings.fault(
                 record.where, f"repeats the diameter of {earlier.where}; give each its own name"
             )
         elif price is not None:
             sizes.append(Size(cost=price, **values))
-        elif cost.sound and not terms:
+        elif cost.sound and not cost.values.keys() & {"coefficient", "exponent"}:
             findings.fault(record.where, "has no price: give cost_per_m, or a [cost] curve")
     sizes.sort(key=lambda size: (size.diameter, size.cost, size.name))
-    return tuple(sizes), curve or _fitted_curve(sizes)
+    return tuple(sizes), curve or fitted_curve(sizes)
 
 
-def _fitted_curve(sizes: Sequence[Size]) -> CostCurve | None:
+def given_curve(record: Record, findings: Findings) -> CostCurve | None:
+    terms = [record.values[key] for key in ("coefficient", "exponent") if key in record.values]
+    if len(terms) == 1 and record.sound:
+        findings.fault(record.where, "a cost curve needs both coefficient and exponent")
+    return CostCurve(*terms) if len(terms) == 2 else None
+
+
+def fitted_curve(sizes: Sequence[Size]) -> CostCurve | None:
     priced = [size for size in sizes if size.cost > 0]
     if len({size.diameter for size in priced}) < 2:
         return None

@@ -1,6 +1,6 @@
 """Settings and tables into a validated `WaterCase`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isclose
 from typing import Any
 
@@ -12,11 +12,15 @@ from pipeopt.data.read_common import (
     check_links,
     check_reference,
     display_units,
+    given_curve,
     index_by_id,
     link_values,
     read_prices,
     require_rows,
 )
+from pipeopt.data.read_fittings import read_fittings, with_fittings
+from pipeopt.data.read_loads import read_loads, with_loads
+from pipeopt.data.read_materials import apply_materials, families_of, limit_materials
 from pipeopt.data.records import Record, Sheet
 from pipeopt.data.settings import check_order, read_law, read_section
 from pipeopt.data.units import UNITS
@@ -36,13 +40,15 @@ def read_water(labels: Mapping[str, Any], draft: Draft) -> WaterCase:
     limits = read_section(settings, "limits", schema.WATER_LIMITS, findings)
     nodes = draft.sheet("nodes", schema.WATER_NODES)
     pipes = draft.sheet("pipes", (*schema.WATER_PIPES, roughness))
-    catalog = draft.sheet("catalog", (*schema.CATALOG, roughness))
+    catalog = draft.sheet("catalog", (*schema.WATER_CATALOG, roughness))
     _keep_and_double(pipes, draft)
     pipes.records += draft.devices
 
     require_rows(findings, nodes, pipes, catalog)
     check_order(limits, findings, "pressure", "velocity", "gradient")
+    curves = apply_materials(draft, catalog, roughness)
     sizes, curve = read_prices(catalog, cost, findings)
+    limit_materials(pipes, catalog, findings)
     node_records = index_by_id(nodes, findings)
     _check_nodes(nodes, limits, findings)
     _check_pipes(pipes, findings)
@@ -50,6 +56,9 @@ def read_water(labels: Mapping[str, Any], draft: Draft) -> WaterCase:
         _check_roughness(headloss, pipes, catalog, findings)
     if check_links(pipes, node_records, findings):
         _check_supply(node_records, pipes, findings)
+    _check_ground(nodes, pipes, catalog, findings)
+    loads = read_loads(draft, node_records)
+    fittings = read_fittings(draft, node_records, index_by_id(pipes, findings))
     findings.raise_faults()
 
     case = WaterCase(
@@ -57,15 +66,21 @@ def read_water(labels: Mapping[str, Any], draft: Draft) -> WaterCase:
         units=display_units(nodes, pipes, catalog),
         catalog=sizes,
         cost_curve=curve,
+        families=families_of(sizes, curves, given_curve(cost, findings)),
         nodes=tuple(Node(**record.values) for record in nodes.records),
         pipes=tuple(Pipe(**link_values(record)) for record in pipes.records),
         headloss=_headloss(headloss.values),
         limits=Limits(**limits.values),
     )
-    _check_one_way(case, pipes, findings)
-    findings.raise_faults()
+    case = with_loads(case, loads, findings)
+    _check_loads(case, pipes, findings)
     _warn_of_surprises(case, findings)
     _warn_of_own_limits(case, draft)
+    case = with_fittings(case, fittings, findings)
+    places = {record.values["id"]: record.where for record in (*pipes.records, *fittings)}
+    for name, loaded in case.load_cases.items():
+        _check_one_way(loaded, places, findings, case.under(name))
+        findings.raise_faults()
     return case
 
 
@@ -117,6 +132,10 @@ def _check_pipes(pipes: Sheet, findings: Findings) -> None:
             findings.fault(record.where, "parallel needs the diameter of the existing pipe")
         if "same_size_as" in values and "diameter" in values:
             findings.fault(record.where, "an existing pipe has its size; drop same_size_as")
+        if "max_pressure" in values and "diameter" not in values:
+            findings.fault(
+                record.where, "max_pressure is an existing pipe's; a new one takes the catalogue's"
+            )
         if values.get("same_size_as") == values["id"]:
             findings.fault(record.where, "same_size_as names the pipe itself")
         check_reference(record, "same_size_as", by_id, "pipe", findings)
@@ -153,25 +172,51 @@ def _check_supply(nodes: dict[str, Record], pipes: Sheet, findings: Findings) ->
             continue
         members = [Node(**nodes[name].values) for name in group]
         reservoirs = [node for node in members if node.head is not None]
-        demands = [node.demand or 0.0 for node in members]
         if len(reservoirs) == 0 and not any("head" in r.values for r in nodes.values()):
             findings.fault(nodes[group[0]].where, "no node has a head, so there is no reservoir")
             return
         if not reservoirs:
             for name in group:
                 findings.fault(nodes[name].where, "is not connected to any reservoir")
-        elif not any(node.balances for node in reservoirs) and (
-            abs(sum(demands)) > 1e-9 * sum(map(abs, demands))
-            or all((node.demand or 0.0) >= 0 for node in reservoirs)
-        ):
-            findings.fault(
-                nodes[reservoirs[0].id].where,
-                f"no reservoir balances this network (its demands add up to {sum(demands):.6g} "
-                "m3/s); leave the demand of the source blank",
-            )
+        elif fault := _imbalance(members):
+            findings.fault(nodes[reservoirs[0].id].where, fault)
 
 
-def _check_one_way(case: WaterCase, pipes: Sheet, findings: Findings) -> None:
+def _imbalance(network: Sequence[Node]) -> str | None:
+    demands = [node.demand or 0.0 for node in network]
+    supplied = any(node.head is not None and (node.demand or 0.0) < 0 for node in network)
+    if any(node.balances for node in network) or (
+        supplied and abs(sum(demands)) <= 1e-9 * sum(map(abs, demands))
+    ):
+        return None
+    return (
+        f"no reservoir balances this network (its demands add up to {sum(demands):.6g} m3/s); "
+        "leave the demand of the source blank"
+    )
+
+
+def _check_ground(nodes: Sheet, pipes: Sheet, catalog: Sheet, findings: Findings) -> None:
+    if any("max_pressure" in record.values for record in (*catalog.records, *pipes.records)):
+        for record in nodes.records:
+            if record.sound and not record.values.keys() & {"elevation", "head"}:
+                findings.fault(record.where, "needs an elevation, as pipes have pressure classes")
+
+
+def _check_loads(case: WaterCase, pipes: Sheet, findings: Findings) -> None:
+    for record in pipes.records if case.loads else ():
+        if "flow" in record.values:
+            findings.fault(record.where, "a given flow cannot follow the demands of load cases")
+    for load in case.loads:
+        by_id = {node.id: node for node in load.nodes}
+        for group in components(by_id, ((pipe.start, pipe.end) for pipe in case.pipes)):
+            if fault := _imbalance([by_id[name] for name in group]):
+                findings.fault(f"load {load.name!r}", fault)
+    findings.raise_faults()
+
+
+def _check_one_way(
+    case: WaterCase, places: Mapping[str, str], findings: Findings, when: str
+) -> None:
     """Check valves and pumps must let the water reach every demand."""
     if not any(pipe.check_valve for pipe in case.pipes):
         return
@@ -187,9 +232,10 @@ def _check_one_way(case: WaterCase, pipes: Sheet, findings: Findings) -> None:
         reached += fresh
     dry = (node.id for node in case.nodes if node.id not in wet and node.demand)
     if names := listing(dry):
-        for pipe, record in zip(case.pipes, pipes.records, strict=True):
+        for pipe in case.pipes:
             if pipe.check_valve and pipe.end in wet and pipe.start not in wet:
-                findings.fault(record.where, f"lets no water back, so none reaches nodes {names}")
+                message = f"lets no water back, so none reaches nodes {names}{when}"
+                findings.fault(places[pipe.id], message)
 
 
 def _warn_of_own_limits(case: WaterCase, draft: Draft) -> None:
@@ -218,7 +264,8 @@ def _warn_of_surprises(case: WaterCase, findings: Findings) -> None:
             "pipes",
             f"the catalogue's roughness comes before that of new pipes {listing(overruled)}",
         )
-    if not any(node.demand for node in case.nodes) and not any(p.flow for p in case.pipes):
+    drawn = (node.demand for each in case.load_cases.values() for node in each.nodes)
+    if not any(drawn) and not any(pipe.flow for pipe in case.pipes):
         findings.warn("nodes", "none has a demand, so nothing flows and any size will do")
     if all(pipe.flow is None for pipe in case.pipes):
         return

@@ -100,6 +100,9 @@ WATER_NODES = (
     *_PRESSURES,
     *COORDINATES,
 )
+_RATING = Field("max_pressure", "pressure", positive=True, high=1e5, aliases=("pressure_rating",))
+_MATERIAL = Field("material", "text", aliases=("pipe_material",))
+_NOMINAL = replace(DIAMETER, name="nominal", aliases=("nominal_diameter", "nominal_size"))
 WATER_PIPES = (
     *LINK,
     DIAMETER,
@@ -107,14 +110,64 @@ WATER_PIPES = (
     Field("check_valve", "flag"),
     Field("minor_loss", "number", low=0, high=1e6),
     Field("same_size_as", "text"),
+    Field("materials", "text", aliases=("material", "allowed_materials")),
+    _RATING,
 )
-WATER_LIMITS = (
+_LOAD_LIMITS = (
     *_PRESSURES,
     MIN_VELOCITY,
     MAX_VELOCITY,
     Field("min_gradient", "number", low=0),
     Field("max_gradient", "number", positive=True),
     Field("peak_factor", "number", positive=True, high=1e3),
+)
+WATER_LIMITS = (
+    *_LOAD_LIMITS,
+    replace(LENGTH, name="min_segment", aliases=("min_segment_length", "shortest_segment")),
+    replace(LENGTH, name="stock_length", low=0.1, aliases=()),
+)
+_SECTION = tuple(
+    Field(name, "number", low=1e-3, high=1e4) for name in ("shape_factor", "area_factor")
+)
+WATER_CATALOG = (*CATALOG, _MATERIAL, _NOMINAL, _RATING, *_SECTION)
+
+MATERIAL = (replace(NAME, required=True, aliases=("material",)), *COST_CURVE, _RATING, *_SECTION)
+_PRICE = Field("", "number", low=0, high=1e12)
+_AT_PIPE = Field("pipe", "text", aliases=_PIPE_IDS)
+PUMP = (
+    Field("id", "text", aliases=("name", *_ids_of("pump"))),
+    Field("node", "text", aliases=("node_id", "reservoir")),
+    _AT_PIPE,
+    Field("max_head", "length", low=0, high=1e4, aliases=("max_lift",)),
+    COST_PER,
+    Field("efficiency", "number", low=0.01, high=1),
+    replace(_PRICE, name="capital_cost_per_kw", aliases=("capital_per_kw", "cost_per_kw")),
+    replace(
+        _PRICE, name="tariff_per_kwh", aliases=("tariff", "cost_per_kwh", "energy_cost_per_kwh")
+    ),
+    Field("hours_per_day", "number", low=0, high=24, aliases=("hours_a_day",)),
+    Field("life_years", "number", low=1, high=200),
+    Field("discount_rate", "number", low=0, high=0.99),
+    Field("inflation_rate", "number", low=-0.5, high=0.99),
+    Field("load", "text"),
+)
+VALVE = (
+    Field("id", "text", aliases=("name", *_ids_of("valve"))),
+    replace(_AT_PIPE, required=True),
+    Field("drop", "pressure", required=True, low=0, high=1e4, aliases=("head_drop",)),
+)
+LOAD = (
+    replace(NAME, required=True, aliases=("load", "id")),
+    *_LOAD_LIMITS,
+    replace(FLOW, name="fire_flow", positive=True, aliases=()),
+    Field("fire_at", "text", aliases=("fire_nodes",)),
+)
+LOAD_NODE = (
+    _NODE_ID,
+    Field("load", "text", required=True),
+    *(spec for spec in WATER_NODES if spec.name in ("demand", "head", "min_head")),
+    Field("extra_demand", "flow", low=-1e5, high=1e5),
+    *_PRESSURES,
 )
 
 SEWER_LAWS = {
@@ -199,6 +252,15 @@ _DESIGN = (
     Field("continuous", "flag"),
 )
 DESIGN = {
-    "water": (_DESIGN[0], DIAMETER, *_DESIGN[2:], Field("left_out", "flag")),
+    "water": (
+        _DESIGN[0],
+        DIAMETER,
+        *_DESIGN[2:],
+        _MATERIAL,
+        _NOMINAL,
+        _RATING,
+        Field("left_out", "flag"),
+        Field("lift", "length", low=0, high=1e5),
+    ),
     "sewer": (*_DESIGN, level("invert_up", required=True), level("invert_down", required=True)),
 }

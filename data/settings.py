@@ -13,6 +13,8 @@ from pipeopt.data.records import Record
 from pipeopt.data.units import si_unit, unit_named
 
 SECTIONS = ("headloss", "cost", "limits")
+LISTS = ("material", "pump", "valve", "load")
+"""Sections that a water case may have several of, each written as `[[pump]]`."""
 KINDS = ("water", "sewer")
 GENERAL = (
     Field("kind", "text", choices=KINDS),
@@ -96,13 +98,13 @@ def read_general(settings: Settings, findings: Findings) -> dict[str, Any]:
     """The keys above the first section."""
     keys = {}
     for key, value in settings.values.items():
-        if key in SECTIONS:
+        if key in (*SECTIONS, *LISTS):
             continue
         if isinstance(value, Mapping | list):
-            findings.fault(settings.name, unknown_name("section", key, SECTIONS))
+            findings.fault(settings.name, unknown_name("section", key, (*SECTIONS, *LISTS)))
         else:
             keys[key] = value
-    return _read_keys(settings, "", keys, GENERAL, findings).values
+    return _read_part(settings, "", keys, GENERAL, findings).values
 
 
 def read_section(
@@ -112,7 +114,7 @@ def read_section(
     if not isinstance(keys, Mapping):
         findings.fault(settings.name, f"{name} must be a section, written [{name}]")
         return Record(settings.place(name), {}, sound=False)
-    return _read_keys(settings, name, keys, fields, findings)
+    return _read_part(settings, name, keys, fields, findings)
 
 
 def read_law(settings: Settings, laws: Sequence[str], findings: Findings) -> str | None:
@@ -156,22 +158,36 @@ def apply_entries(
     record.values = {name: value for name, value in record.values.items() if value is not None}
 
 
-def _read_keys(
+def _read_part(
     settings: Settings,
     section: str,
     keys: Mapping[str, Any],
     fields: Sequence[Field],
     findings: Findings,
 ) -> Record:
-    where = settings.place(section)
-    record = Record(where, {})
     entries = [entry for within, entry in settings.entries if within == section]
-    replaced = {entry.field_in(fields) for entry in entries}
+    replaced = {entry.field_in(fields) for entry in entries} - {None}
+    named = {key: found[0].name for key in keys if (found := identify(str(key), fields))}
     faults_before = len(findings.faults)
+    kept = {key: value for key, value in keys.items() if named.get(key) not in replaced}
+    record = read_keys(settings.place(section), kept, fields, findings)
+    record.sound = True
+    apply_entries(record, entries, fields, findings)
+    for spec in (spec for spec in fields if spec.required and settings.sound and record.sound):
+        if spec.name not in (*map(named.get, kept), *record.values):
+            findings.fault(record.where, f"{spec.spellings[0]} is missing")
+    record.sound = settings.sound and len(findings.faults) == faults_before
+    return record
+
+
+def read_keys(
+    where: str, keys: Mapping[str, Any], fields: Sequence[Field], findings: Findings
+) -> Record:
+    """As TOML gives them."""
+    record, faults_before = Record(where, {}), len(findings.faults)
     seen: dict[str, str] = {}
     for key, value in keys.items():
-        found = _identified(where, str(key), fields, findings)
-        if found is None or found[0].name in replaced:
+        if (found := _identified(where, str(key), fields, findings)) is None:
             continue
         spec, unit = found
         if seen.setdefault(spec.name, key) != key:
@@ -183,11 +199,7 @@ def _read_keys(
                 record.values[spec.name] = _value(spec, unit, value)
             except ValueError as error:
                 findings.fault(where, f"{key} = {value!r} {error}")
-    apply_entries(record, entries, fields, findings)
-    for spec in (spec for spec in fields if spec.required and settings.sound and record.sound):
-        if spec.name not in seen and spec.name not in record.values:
-            findings.fault(where, f"{spec.spellings[0]} is missing")
-    record.sound = settings.sound and len(findings.faults) == faults_before
+    record.sound = len(findings.faults) == faults_before
     return record
 
 

@@ -1,9 +1,14 @@
 """A pressurised network. Every quantity is in SI units, and None means not given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from pipeopt.data.case import Case, Link, Size
+from pipeopt.data.case import Case, CostCurve, Link, Size
+
+BASE_LOAD = "base"
+"""The name of the load case that the nodes and the limits give."""
+HIGHEST_LIFT = 1000.0
+"""Metres, for a pump without a `max_head`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +23,13 @@ class Node:
     min_head: float | None = None
     x: float | None = None
     y: float | None = None
+    outlet_at: str | None = None
+    """For the outlet of a new pump or valve, the user's node at which it stands."""
+
+    @property
+    def is_junction(self) -> bool:
+        """One that the limits on pressure apply to."""
+        return self.head is None and self.outlet_at is None
 
     @property
     def balances(self) -> bool:
@@ -27,8 +39,8 @@ class Node:
 
 @dataclass(frozen=True)
 class Device:
-    """An existing pump, or a valve that only resists. It adds `head` - `droop` · Q^`exponent`,
-    unless it has a `power` or `points`."""
+    """A pump or a valve. It adds `head` - `droop` · Q^`exponent`, unless it has a `power` or
+    `points`. The head of a new pump is the design's."""
 
     kind: str
     head: float = 0.0
@@ -38,6 +50,9 @@ class Device:
     """Its head times its flow, which is constant."""
     points: tuple[tuple[float, float], ...] = ()
     """Flows and heads, joined by straight lines that go on beyond the ends."""
+    node: str | None = None
+    pipe: str | None = None
+    """Where the user placed a new one: at a reservoir, or in a pipe."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +68,53 @@ class Pipe(Link):
     """Water passes from `start` to `end` only."""
     device: Device | None = None
     """Makes this link a pump or a valve: it exists, has no length, and its bore means nothing."""
+    materials: tuple[str, ...] = ()
+    """The only ones that may be laid here; with none, any."""
+    max_pressure: float | None = None
+    """The pressure class of an existing pipe."""
+
+    @classmethod
+    def of_device(cls, name: str, start: str, end: str, device: Device) -> "Pipe":
+        return cls(name, start, end, 0.0, 0.3, roughness=1e-3, check_valve=True, device=device)
+
+    def takes(self, material: str) -> bool:
+        return not self.materials or material in self.materials
+
+
+@dataclass(frozen=True)
+class Pump:
+    """A new pump, whose lift is to be chosen. It has the ID of its link."""
+
+    id: str
+    max_head: float = HIGHEST_LIFT
+    cost_per: float = 0.0
+    """Of a metre of lift, where that is not worked out from the rest."""
+    efficiency: float = 1.0
+    capital_cost_per_kw: float = 0.0
+    tariff_per_kwh: float = 0.0
+    hours_per_day: float = 0.0
+    life_years: int = 0
+    discount_rate: float = 0.0
+    inflation_rate: float = 0.0
+    load: str = BASE_LOAD
+    """The load case whose flow it carries in its daily hours."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """The sizes of one material and pressure class, between which a diameter may be continuous."""
+
+    sizes: tuple[Size, ...]
+    price: CostCurve | None
+    """None where none is given and there are too few sizes to fit one."""
+
+    @property
+    def material(self) -> str:
+        return self.sizes[0].material
+
+    @property
+    def max_pressure(self) -> float | None:
+        return self.sizes[0].max_pressure
 
 
 @dataclass(frozen=True)
@@ -77,6 +139,17 @@ class Limits:
     min_gradient: float | None = None
     max_gradient: float | None = None
     peak_factor: float = 1.0
+    min_segment: float | None = None
+    stock_length: float | None = None
+
+
+@dataclass(frozen=True)
+class Load:
+    """A further load case: every node as it is then, and the limits that hold then."""
+
+    name: str
+    nodes: tuple[Node, ...]
+    limits: Limits
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -87,6 +160,28 @@ class WaterCase(Case):
     pipes: tuple[Pipe, ...]
     headloss: HeadLoss
     limits: Limits
+    families: tuple[Family, ...]
+    pumps: tuple[Pump, ...] = ()
+    loads: tuple[Load, ...] = ()
+
+    @property
+    def load_cases(self) -> dict[str, "WaterCase"]:
+        """The network under each load, the base first, as a case of that load alone."""
+        others = {
+            load.name: replace(self, nodes=load.nodes, limits=load.limits, loads=())
+            for load in self.loads
+        }
+        return {BASE_LOAD: replace(self, loads=()) if others else self, **others}
+
+    def under(self, load: str) -> str:
+        """The end of a message about one load case."""
+        return f", under load {load!r}" if self.loads else ""
+
+    @property
+    def has_classes(self) -> bool:
+        return any(each.max_pressure for each in self.catalog) or any(
+            pipe.max_pressure for pipe in self.pipes
+        )
 
     @property
     def lengths(self) -> dict[str, float]:

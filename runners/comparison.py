@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from pipeopt.data import Case, InputError
+from pipeopt.data import Case, InputError, Segment
 from pipeopt.runners.registry import compared_by_default, method_named
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import solver_named
@@ -120,6 +120,18 @@ def diameters(results: Sequence[Result]) -> pd.DataFrame:
     return pd.DataFrame({"pipe": list(results[0].case.lengths), **columns})
 
 
+def pumping(results: Sequence[Result]) -> pd.DataFrame:
+    """A row for each new pump of each design."""
+    columns = ["lift_m", "power_kw", "capital_cost", "energy_cost"]
+    return pd.DataFrame(
+        {"method": label(result, results), "pump": row["id"], **{key: row[key] for key in columns}}
+        for result in results
+        if result.design is not None
+        for row in result.pumps.to_dict("records")
+        if row["id"] in result.design.lifts
+    )
+
+
 def label(result: Result, among: Sequence[Result]) -> str:
     repeated = sum(other.method == result.method for other in among) > 1
     return f"{result.method}-{result.solver}" if repeated else result.method
@@ -130,13 +142,26 @@ def sizes_text(result: Result) -> list[str]:
     assert result.design is not None
     _, scale = result.case.units.convert("diameter_m")
     existing = result.pipes.reindex(columns=["existing_diameter_m"]).iloc[:, 0].notna()
-    listings = Counter(size.diameter for size in result.case.catalog)
+    catalog, show = result.case.catalog, result.case.units.convert("max_pressure_m")
+    listings = Counter(size.diameter for size in catalog)
+    materials, classes = (
+        {getattr(s, key) for s in catalog} for key in ("material", "max_pressure")
+    )
+
+    def kind(segment: Segment) -> str:
+        if segment.name and listings[segment.diameter] > 1:
+            return f" {segment.name}"
+        text = f" {segment.material}" if len(materials) > 1 and segment.material else ""
+        if len(classes) > 1 and segment.max_pressure:
+            text += f" [{segment.max_pressure / show[1]:.4g} {result.case.units.pressure}]"
+        return text
+
     texts = []
     for (pipe, length), exists in zip(result.case.lengths.items(), existing, strict=True):
         segments = result.design.segments.get(pipe, ())
         new = " ".join(
             f"{segment.diameter / scale:.5g}"
-            + (f" {segment.name}" if listings[segment.diameter] > 1 else "")
+            + kind(segment)
             + (f" ({100 * segment.length / length:.3g}%)" if len(segments) > 1 else "")
             for segment in segments
         )

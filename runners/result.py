@@ -11,6 +11,12 @@ import pandas as pd
 from pipeopt.data import Case, Design
 from pipeopt.runners.solvers.terms import ModelSize, Status, relative_gap
 
+_PARTS = {
+    "water": {"pipe": "pipes", "pump": "pumps", "energy": "energy"},
+    "sewer": {"pipe": "pipes", "manhole": "manholes"},
+}
+"""By the item of the bill."""
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
@@ -65,14 +71,32 @@ class Result:
 
     @property
     def pumps(self) -> pd.DataFrame:
-        """What the existing pumps and valves of a model do."""
+        """What each pump and valve does, and what a new pump costs."""
         return self.tables.get("pumps", pd.DataFrame())
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        """A row for each load case, if there are several."""
+        return self.tables.get("loads", pd.DataFrame())
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The parts of the cost. That of energy is its present worth."""
+        if self.cost is None or not self.tables:
+            return {}
+        bill = self.quantities
+        return {
+            part: math.fsum(bill["cost"][bill["item"] == item])
+            for item, part in _PARTS[self.case.kind].items()
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        segments = defaultdict(list)
-        for row in _records(self.segments):
-            segments[row.pop("pipe")].append(row)
+        segments = _grouped(self.segments, "pipe")
+        nodes, pipes = (
+            _grouped(self.tables.get(name, pd.DataFrame()), "load")
+            for name in ("nodes_by_load", "pipes_by_load")
+        )
         return {
             "case": self.case.name,
             "method": self.method,
@@ -80,6 +104,7 @@ class Result:
             "status": self.status,
             "verified": self.verified,
             "cost": self.cost,
+            "costs": self.costs,
             "bound": self.bound,
             "gap": self.gap,
             "seconds": self.seconds,
@@ -95,12 +120,23 @@ class Result:
             "pipes": [row | {"segments": segments[row["id"]]} for row in _records(self.pipes)],
             "nodes": _records(self.nodes),
             "pumps": _records(self.pumps),
+            "loads": [
+                row | {"nodes": nodes[row["load"]], "pipes": pipes[row["load"]]}
+                for row in _records(self.loads)
+            ],
             "details": {name: _records(table) for name, table in self.details.items()},
         }
 
     def __repr__(self) -> str:
         figure = self.reason if self.cost is None else f"cost {self.cost:,.2f}"
         return f"<{self.method} on {self.case.name}: {self.status}, {figure}>"
+
+
+def _grouped(table: pd.DataFrame, column: str) -> dict[str, list[dict[str, Any]]]:
+    groups = defaultdict(list)
+    for row in _records(table):
+        groups[row.pop(column)].append(row)
+    return groups
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

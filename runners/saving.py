@@ -112,6 +112,7 @@ def _earlier(folder: Path) -> Files:
     with suppress(OSError, ValueError, LookupError, TypeError):
         earlier = json.loads((folder / "result.json").read_bytes())
         names = [*earlier["details"], *(["pumps"] if earlier.get("pumps") else [])]
+        names += ["loads", "nodes_by_load", "pipes_by_load"] if earlier.get("loads") else []
         return {f"{name}.csv": None for name in names if str(name).isidentifier()}
     return {}
 

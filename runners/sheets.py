@@ -44,9 +44,11 @@ def design_workbook(result: Result, tables: Mapping[str, Rows]) -> bytes:
 
 
 def comparison_tables(results: Sequence[Result]) -> dict[str, Rows]:
+    units, pumping = results[0].case.units, comparison.pumping(results)
     return {
         "comparison": _rows_of(comparison.summary(results)),
-        f"diameters_{results[0].case.units.diameter}": _rows_of(comparison.diameters(results)),
+        f"diameters_{units.diameter}": _rows_of(comparison.diameters(results)),
+        **({"lifts": _rows_of(in_units(pumping, units))} if len(pumping) else {}),
     }
 
 
@@ -61,6 +63,11 @@ def _summary(result: Result) -> Rows:
         "meaning": result.meaning,
         "verified": result.verified,
         "cost": result.cost,
+        **{
+            f"of which {part}": cost
+            for part, cost in result.costs.items()
+            if cost != result.cost and cost
+        },
         "currency": case.currency,
         "lower bound": result.bound,
         "gap": result.gap,

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
@@ -76,6 +76,10 @@ def check(case: Case, design: Design) -> Result:
         raise InputError(
             "expected a Design, with a tuple of Segments for each pipe; read_design reads a file"
         )
+    if not isinstance(design.lifts, Mapping):
+        raise InputError("expected a Design whose lifts are metres by the ID of each pump")
+    if design.lifts and case.kind != "water":
+        raise InputError(f"{case.name} is a {case.kind} case, which has no pumps to give a lift")
     verify = _verifier(case)
     started = time.monotonic()
     found = verify(case, design)

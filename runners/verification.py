@@ -10,13 +10,16 @@ from typing import Any
 import pandas as pd
 
 from pipeopt.data import Case, Design, Segment
-from pipeopt.data.case import Size
+from pipeopt.data.case import CostCurve, Size
 from pipeopt.data.design_file import SAME_BORE, sizes_matching
 
 LEVEL_TOLERANCE = 1e-3
 """Metres by which a head or a level may miss its limit."""
 RELATIVE_TOLERANCE = 1e-6
 """For every other limit."""
+
+_MARKS = ("name", "material", "max_pressure")
+_DESCRIBING = ("diameter_m", "name", "material", "nominal_diameter_m", "max_pressure_m")
 
 Row = dict[str, Any]
 
@@ -58,44 +61,52 @@ def incompleteness(case: Case, design: Design, optional: set[str]) -> list[str]:
     return faults
 
 
-def size_of(case: Case, design: Design, pipe: str, segment: Segment, found: Verification) -> Size:
-    """The catalogue row of a segment, or else the nearest row at the segment's bore and price."""
+def size_of(
+    case: Case,
+    design: Design,
+    pipe: str,
+    segment: Segment,
+    found: Verification,
+    among: tuple[Sequence[Size], CostCurve | None] | None = None,
+) -> Size:
+    """The catalogue row of a segment, or else the nearest row at the segment's bore and price.
+
+    `among` narrows the catalogue, and gives the curve of that part.
+    """
+    catalog, curve = among or (case.catalog, case.cost_curve)
     subject = f"pipe {pipe!r}: {case.units.show_diameter(segment.diameter)}"
-    matches = [] if design.continuous else sizes_matching(case.catalog, segment)
+    matches = [] if design.continuous else sizes_matching(catalog, segment)
     if len(matches) > 1:
-        found.violations.append(f"{subject} is in the catalogue twice; give its name")
+        differ = (key for key in _MARKS if len({getattr(size, key) for size in matches}) > 1)
+        marks = " and ".join(differ)
+        found.violations.append(f"{subject} is in the catalogue twice; give its {marks}")
     if len(matches) == 1 and segment.name not in ("", matches[0].name):
         found.warnings.append(f"{subject} is not named {segment.name!r} in the catalogue")
     if matches:
         return matches[0]
-    low, high = case.catalog[0].diameter - SAME_BORE, case.catalog[-1].diameter + SAME_BORE
+    low, high = catalog[0].diameter - SAME_BORE, catalog[-1].diameter + SAME_BORE
     if not design.continuous:
         found.violations.append(f"{subject} is not in the catalogue")
     elif not low <= segment.diameter <= high:
         found.violations.append(f"{subject} is outside the range of the catalogue")
-    nearest = min(case.catalog, key=lambda size: abs(size.diameter - segment.diameter))
-    price = case.cost_curve(segment.diameter) if case.cost_curve else nearest.cost
-    return replace(nearest, diameter=segment.diameter, cost=price, name="")
+    nearest = min(catalog, key=lambda size: abs(size.diameter - segment.diameter))
+    price = curve(segment.diameter) if curve else nearest.cost
+    return replace(nearest, diameter=segment.diameter, cost=price, name="", nominal=None)
 
 
 def pipe_quantities(segments: Iterable[Mapping[str, Any]]) -> list[Row]:
     """The bill's lines for pipe: one for each size."""
-    totals: dict[tuple[float, str], list[float]] = {}
+    totals: dict[tuple[Any, ...], Row] = {}
     for row in segments:
-        total = totals.setdefault((row["diameter_m"], row["name"]), [0.0, 0.0])
-        total[0] += row["length_m"]
-        total[1] += row["cost"]
-    return [
-        {
-            "item": "pipe",
-            "name": name,
-            "diameter_m": diameter,
-            "length_m": length,
-            "cost_per_m": cost / length,
-            "cost": cost,
-        }
-        for (diameter, name), (length, cost) in sorted(totals.items())
-    ]
+        size = {key: row[key] for key in _DESCRIBING if key in row}
+        first = {"item": "pipe", "name": "", **size, "length_m": 0.0, "cost_per_m": 0, "cost": 0.0}
+        line = totals.setdefault(tuple(size.values()), first)
+        line["length_m"] += row["length_m"]
+        line["cost"] += row["cost"]
+    lines = sorted(
+        totals.values(), key=lambda r: (r.get("material", ""), r["diameter_m"], r["name"])
+    )
+    return [line | {"cost_per_m": line["cost"] / line["length_m"]} for line in lines]
 
 
 def frame(rows: Sequence[Row], *columns: str) -> pd.DataFrame:

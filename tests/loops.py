@@ -10,7 +10,11 @@ from pipeopt.data import Design, Segment, from_frames
 from pipeopt.runners.water.verify import verify
 
 
-def looped_case(seed, nodes=3, loops=2, sizes=3, law=None, features=()):
+def looped_case(*arguments, **options):
+    return from_frames(**looped_tables(*arguments, **options))
+
+
+def looped_tables(seed, nodes=3, loops=2, sizes=3, law=None, features=()):
     """Takes existing, parallel, local, speed, slowest, reservoirs, supply, max_pressure, ties."""
     rng = random.Random(seed)
     law = law or rng.choice(sorted(LAWS))
@@ -61,12 +65,12 @@ def looped_case(seed, nodes=3, loops=2, sizes=3, law=None, features=()):
         }
     if "slowest" in features:
         limits |= rng.choice([{"min_velocity_ms": 0.25}, {"min_gradient": 5e-4}])
-    return from_frames(
-        {"headloss": {"law": law, **LAWS[law]}, "limits": limits},
-        nodes=pd.DataFrame(rows),
-        pipes=pd.DataFrame(links),
-        catalog=pd.DataFrame(catalog),
-    )
+    return {
+        "settings": {"headloss": {"law": law, **LAWS[law]}, "limits": limits},
+        "nodes": pd.DataFrame(rows),
+        "pipes": pd.DataFrame(links),
+        "catalog": pd.DataFrame(catalog),
+    }
 
 
 def design_of(case, bores):

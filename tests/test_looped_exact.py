@@ -8,9 +8,11 @@ from pipeopt.data import InputError, load
 from pipeopt.models.looped import minlp
 from pipeopt.models.looped.boxes import Box, Ranges
 from pipeopt.models.looped.network import Network
+from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.runners import solve
 from pipeopt.runners.looped.branching import Branching
 from pipeopt.runners.looped.relaxation import Relaxation
+from pipeopt.runners.looped.steps import Stepper
 from pipeopt.runners.solvers import SOLVERS
 from pipeopt.runners.solvers.terms import Budget
 
@@ -39,7 +41,8 @@ def test_it_equals_brute_force_and_no_bound_is_above_the_optimum(seed):
     assert (result.status, result.cost) == ("optimal", pytest.approx(optimum))
 
     # Given no design to start from, the branching must find the optimum for itself.
-    branching, bounds = Branching(Relaxation(Network(case), SOLVERS["highs"])), []
+    parts = (LoopedProblem(case), SOLVERS["highs"])
+    branching, bounds = Branching(Relaxation(*parts), Stepper(*parts)), []
     for state in branching.run(Budget()):
         if state and state.holds:
             branching.ceiling = min(branching.ceiling, state.cost)
@@ -51,7 +54,7 @@ def test_it_equals_brute_force_and_no_bound_is_above_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_whole_minlp_on_scip_equals_brute_force(seed):
     case = tiny(seed, "manning" if seed == 1 else "hazen-williams")
-    answer = SOLVERS["scip"].solve(minlp.build(Ranges(Network(case))), Budget())
+    answer = SOLVERS["scip"].solve(minlp.build(LoopedProblem(case)), Budget())
     assert answer.objective == pytest.approx(brute_force(case))
 
 

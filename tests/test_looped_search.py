@@ -13,7 +13,7 @@ from networks import water_case
 
 from pipeopt.data import InputError, load
 from pipeopt.data.water import HeadLoss
-from pipeopt.models.looped.network import Network
+from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.runners import check, compare, solve, workers
 from pipeopt.runners.looped.search import Search
 from pipeopt.runners.looped.steps import Stepper
@@ -179,5 +179,5 @@ def test_the_nlp_doubles_pipes_that_have_local_losses():
 
 
 def test_a_network_with_more_nodes_than_the_recursion_limit_is_compiled():
-    stepper = Stepper(Network(looped_case(0, 1100, 3, 2, "manning")), SOLVERS["highs"])
-    assert len(stepper.template.variables.split(np.zeros(10**4))["kept"]) == 1101
+    stepper = Stepper(LoopedProblem(looped_case(0, 1100, 3, 2, "manning")), SOLVERS["highs"])
+    assert len(stepper.template.variables.split(np.zeros(10**4))["under[0].kept"]) == 1101

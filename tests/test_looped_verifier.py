@@ -9,7 +9,7 @@ from loops import design_of, looped_case
 from networks import water_case
 
 from pipeopt.data import Design, InputError, load
-from pipeopt.models.looped.network import Network
+from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.looped.simulation import Simulator
 from pipeopt.runners import check, solve
 from pipeopt.runners.looped.workshop import Workshop
@@ -32,7 +32,7 @@ def test_every_benchmark_agrees_with_epanet(name, external, tmp_path):
     case = load(external / "benchmarks" / name)
     workshop = Workshop(case, SOLVERS["highs"], Budget(), with_ipopt=False, split=False)
     for state in (workshop.largest(), workshop.begin(np.random.default_rng(1)).single):
-        design = workshop.network.design(state.shares)
+        design = workshop.problem.design(state.shares, state.lift)
         expected = epanet_heads(case, design, tmp_path)
         assert heads(check(case, design)) == pytest.approx(expected, abs=0.005)
 
@@ -52,10 +52,11 @@ def test_random_designs_agree_with_epanet(law, seed, tmp_path):
 def test_hard_designs_settle_and_the_two_solvers_agree(seed):
     """Only the narrowest and the widest size, with heads that can fall by kilometres."""
     case = looped_case(seed, 20, 12, 7, None, ("parallel", "local", "reservoirs", "supply"))
-    network, rng = Network(case), np.random.default_rng(seed)
+    problem, rng = LoopedProblem(case), np.random.default_rng(seed)
+    network = problem.base
     shares = network.curves.nearest(rng.choice([0.025, 0.6], len(case.pipes)))
     state = Simulator(network).run(shares)
-    assert heads(check(case, network.design(shares))) == pytest.approx(
+    assert heads(check(case, problem.design(shares, np.zeros(0)))) == pytest.approx(
         state.head, rel=1e-7, abs=1e-5
     )
 

@@ -10,6 +10,7 @@ from epanet_models import PRICES, changed, random_model
 from pipeopt.data import Design, InputError, Segment, load
 from pipeopt.models.looped.network import Network
 from pipeopt.models.looped.simulation import Simulator
+from pipeopt.models.looped.states import HOLDS
 from pipeopt.runners import check, compare, save, solve
 
 
@@ -48,7 +49,7 @@ def test_verifier_and_simulator_give_the_engines_heads(seed, tmp_path):
     assert result.verified
     assert list(result.nodes["head_m"]) == pytest.approx(expected, abs=0.01)
     state = Simulator(Network(case)).run(np.ones(len(case.pipes)))
-    assert state.holds
+    assert state.miss <= HOLDS
     assert list(state.head) == pytest.approx(list(result.nodes["head_m"]), abs=5e-4)
 
 

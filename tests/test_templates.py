@@ -7,7 +7,7 @@ from loops import looped_case
 
 from pipeopt.models.looped import envelope, linearised
 from pipeopt.models.looped.boxes import Ranges
-from pipeopt.models.looped.network import Network
+from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.runners.looped.relaxation import Relaxation
 from pipeopt.runners.looped.steps import Stepper
 from pipeopt.runners.solvers import SOLVERS
@@ -28,12 +28,12 @@ def test_the_looped_models(seed, monkeypatch):
         return found
 
     monkeypatch.setattr(Template, "solve", recording)
-    network = Network(looped_case(seed, 5, 2, 4, features=("parallel", "speed", "ties")))
-    stepper, ranges = Stepper(network, HIGHS), Ranges(network)
-    state = stepper.simulator.run(network.curves.least_of(-network.curves.bore))
+    problem = LoopedProblem(looped_case(seed, 5, 2, 4, features=("parallel", "speed", "ties")))
+    stepper, ranges = Stepper(problem, HIGHS), Ranges(problem.base)
+    state = stepper.evaluator.run(stepper.curves.least_of(-stepper.curves.bore), np.zeros(0))
     stepper.step(state, np.ones(len(state.shares), bool), 0.3, Budget(), Hints())
-    Relaxation(network, HIGHS).solve(ranges.whole, Budget(), Hints(), relaxed=False)
-    models = linearised.build(network), envelope.build(ranges)
+    Relaxation(problem, HIGHS).solve(ranges.whole, Budget(), Hints(), relaxed=False)
+    models = linearised.build(problem), envelope.build(problem, [ranges])
     for model, (data, found) in zip(models, calls, strict=True):
         parameters = Layout.of_parameters(model)
         for parameter, value in zip(parameters.members, parameters.join(data), strict=True):

@@ -46,6 +46,11 @@ def pump(link: Link, power: float, units: ModelUnits) -> Device:
     return Device("pump", shut_off, (shut_off - head_1) / flow_1**exponent, exponent)
 
 
+def breaks_pressure(link: Link) -> bool:
+    """By a fixed drop, whatever the flow."""
+    return link.kind == "PBV" and link.status == "active" and link.setting > 0 == link.minor_loss
+
+
 def valve(link: Link, units: ModelUnits) -> Device:
     if link.kind == "GPV" or (link.status == "active" and link.kind != "TCV"):
         states = "CLOSED" if link.kind == "GPV" else "OPEN or CLOSED"

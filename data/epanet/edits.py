@@ -13,7 +13,7 @@ def write_edits(case: WaterCase, original: EpanetOriginal, patch: Patch) -> None
     inp, metres = original.inp, original.units.length_size
     lines = {tidied(i): line for i, line in inp.by_id(*NODE_SECTIONS).items()}
     more: dict[str, float] = {}
-    for node in case.nodes:
+    for node in (node for node in case.nodes if node.outlet_at is None):
         was, line = original.nodes[node.id], lines[node.id]
         if was.head is None:
             if _differ(node.elevation, was.elevation):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pipeopt.data.epanet.units import PRESSURES
 from pipeopt.data.errors import Findings, InputError
 from pipeopt.data.inp import InpFile, Line
 
@@ -70,6 +71,7 @@ class Network:
     controls: list[Control]
     patterns: dict[int, list[float]]
     flow_unit: str
+    pressure_unit: str
     law: str
     options: dict[str, float]
     times: dict[str, int]
@@ -189,6 +191,7 @@ class _Reader:
             controls,
             {0: [1.0]} | {index: factors or [1.0] for index, factors in patterns.items()},
             self._named(en.getflowunits(project), _FLOW_UNITS),
+            self._named(en.getoption(project, en.PRESS_UNITS), tuple(PRESSURES)),
             self._named(en.getoption(project, en.HEADLOSSFORM), ("HW", "DW", "CM")),
             {name: en.getoption(project, getattr(en, name)) for name in options},
             {name: en.gettimeparam(project, getattr(en, name)) for name in times},

@@ -5,6 +5,7 @@ from math import isclose
 
 from pipeopt.data.epanet.edits import write_edits
 from pipeopt.data.epanet.engine import old_pumps
+from pipeopt.data.epanet.fittings import Fitting, FittingWriter
 from pipeopt.data.epanet.reading import LINK_SECTIONS, NODE_SECTIONS, EpanetOriginal
 from pipeopt.data.epanet.writing import Laid, figures, joint_elevation, joints
 from pipeopt.data.inp import Drawing, Line, Model, Names, Patch
@@ -18,12 +19,17 @@ _DEFINING = {
 
 
 def patched_epanet(
-    case: WaterCase, original: EpanetOriginal, laid: Sequence[Laid], left_out: Collection[str]
+    case: WaterCase,
+    original: EpanetOriginal,
+    laid: Sequence[Laid],
+    fittings: Sequence[Fitting],
+    left_out: Collection[str],
 ) -> Model:
     model = _Patcher(case, original)
     for line in old_pumps(original.inp):
         model.patch.put(line, {3: "POWER", 4: line.words[3]})
     write_edits(case, original, model.patch)
+    model.fit(fittings)
     for each in laid:
         model.lay(each)
     for name in left_out:
@@ -38,6 +44,7 @@ def patched_epanet(
 class _Patcher:
     def __init__(self, case: WaterCase, original: EpanetOriginal) -> None:
         inp = original.inp
+        self.case = case
         self.original, self.law, self.patch = original, case.headloss.law, Patch(inp)
         self.drawing = Drawing(inp, self.patch)
         self.by_id = {node.id: node for node in case.nodes}
@@ -49,10 +56,47 @@ class _Patcher:
             if line.words[0].upper() in ("BULK", "WALL", "LINK") and len(line.words) == 3:
                 self.details.setdefault(line.words[1], []).append(line)
 
+    def fit(self, fittings: Sequence[Fitting]) -> None:
+        """Each gets an outlet, to which the links that it feeds are moved."""
+        if not fittings:
+            return
+        inp, units = self.original.inp, self.original.units
+        spelt = {tidied(name): name for name in inp.by_id(*NODE_SECTIONS)}
+        writer = FittingWriter(
+            units, self.law, self.nodes, self.links, Names(taken=inp.by_id("CURVES"))
+        )
+        for outlet in (node for node in self.case.nodes if node.outlet_at is not None):
+            name = spelt[outlet.id] = self.nodes.fresh(outlet.id)
+            self.by_id[name] = outlet
+            level = (outlet.elevation or 0.0) / units.length_size
+            self.patch.add("JUNCTIONS", (name, level, 0), "a new outlet", before="PIPES")
+            if point := self.drawing.points.get(spelt[outlet.outlet_at or ""]):
+                self.drawing.points[name] = point
+                self.patch.append("COORDINATES", (name, *point.words[1:3]))
+        for fitting in fittings:
+            link = fitting.link
+            ends, level = (
+                (spelt[link.start], spelt[link.end]),
+                self.by_id[link.end].elevation or 0.0,
+            )
+            for section, row in writer.rows(fitting, *ends, level, self.links.fresh(link.id)):
+                self.patch.add(section, row, before="PIPES" if section == "JUNCTIONS" else "")
+        lines = {tidied(name): line for name, line in inp.by_id(*LINK_SECTIONS).items()}
+        for link in (link for link in self.case.pipes if link.id in lines):
+            ends = (link.start, link.end)
+            moved = {self.by_id[end].outlet_at: spelt[end] for end in ends}
+            slot = self.original.slots.get(lines[link.id].words[0])
+            for name in (link.id, *([tidied(slot)] if slot else ())):
+                line = lines[name]
+                if words := {i: moved[w] for i in (1, 2) if (w := tidied(line.words[i])) in moved}:
+                    self.patch.put(line, words)
+                    changed = [words.get(i, word) for i, word in enumerate(line.words)]
+                    self.lines[name] = Line(line.number, changed)
+
     def lay(self, laid: Laid) -> None:
         line, units = self.lines[laid.pipe.id], self.original.units
         name, start, end = line.words[:3]
-        pieces = laid.new if tidied(start) == laid.pipe.start else laid.new[::-1]
+        pieces = laid.new if self.by_id[tidied(start)].id == laid.pipe.start else laid.new[::-1]
         rows = [figures(piece, units, self.law) for piece in pieces]
         if laid.old is not None:
             self._set(line, figures(laid.old, units, self.law))

@@ -17,7 +17,7 @@ from pipeopt.data.records import Record
 from pipeopt.data.settings import Settings
 from pipeopt.data.table import Cell, Table, tidied
 from pipeopt.data.units import UNITS
-from pipeopt.data.water import Node
+from pipeopt.data.water import Device, Node
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
@@ -49,7 +49,8 @@ def read_epanet(inp: InpFile, request: Request, findings: Findings) -> Draft:
 class _Reader:
     def __init__(self, inp: InpFile, network: Network, request: Request, findings: Findings):
         self.inp, self.network, self.request, self.findings = inp, network, request, findings
-        self.units, self.law = ModelUnits.of(network.flow_unit), LAWS[network.law]
+        self.units = ModelUnits.of(network.flow_unit, network.pressure_unit)
+        self.law = LAWS[network.law]
         self.node_lines = inp.by_id(*NODE_SECTIONS)
         self.link_lines = inp.by_id(*LINK_SECTIONS)
         self.notes: list[str] = []
@@ -78,7 +79,7 @@ class _Reader:
             replace(self.request, keep=(), parallel=(), at=None),
             [self.inp.path],
             self.notes,
-            self._devices([link for link in links.values() if link.kind not in _PIPES]),
+            self._devices(links),
             EpanetOriginal(
                 self.inp, self.units, slots, self.as_read, network.options["DEMANDMULT"]
             ),
@@ -91,7 +92,7 @@ class _Reader:
             start, end = nodes[link.start], nodes[link.end]
             forward = link.status != "closed" and not (start.empty or end.full)
             backward = link.status != "closed" and not (start.full or end.empty)
-            backward &= link.kind not in ("CVPIPE", "PUMP")
+            backward &= link.kind not in ("CVPIPE", "PUMP") and not devices.breaks_pressure(link)
             if link.kind == "PUMP" and link.setting <= 0:
                 forward = False
             if forward or backward:
@@ -173,8 +174,8 @@ class _Reader:
             rows.append(
                 (self.node_lines[node.id].number, [name, *cells, *(node.point or ("", ""))])
             )
-            in_si = (figures[key] * size if key in figures else None for key, size in sizes.items())
-            self.as_read[name] = Node(name, "", *in_si)
+            in_si = [figures[key] * size if key in figures else None for key, size in sizes.items()]
+            self.as_read[name] = Node(name, elevation=in_si[0], demand=in_si[1], head=in_si[2])
 
         total = sum(flow for flow in drawn.values() if flow > 0)
         self.notes.insert(
@@ -221,9 +222,9 @@ class _Reader:
             rows.append((self.link_lines[pipe.id].number, cells))
         return Table(self.inp.path.name, rows, counts="line")
 
-    def _devices(self, links: list[Link]) -> list[Record]:
+    def _devices(self, links: dict[str, Link]) -> list[Record]:
         records = []
-        for link in links:
+        for link in (link for link in links.values() if link.kind not in _PIPES):
             line, what = self.link_lines[link.id], "pump" if link.kind == "PUMP" else "valve"
             values: dict[str, object] = {
                 "id": tidied(link.id),
@@ -233,6 +234,8 @@ class _Reader:
             try:
                 if link.kind == "PUMP":
                     values["device"] = devices.pump(link, self._power(link, line), self.units)
+                elif devices.breaks_pressure(link) and self._is_sole_supply(link, links):
+                    values["device"] = Device("valve", -link.setting * self.units.pressure_size)
                 else:
                     values["device"] = devices.valve(link, self.units)
             except ValueError as error:
@@ -240,6 +243,14 @@ class _Reader:
             values |= {"length": 0.0, "diameter": 0.3, "roughness": 1e-3}
             records.append(Record(self.inp.place(line), values | {"check_valve": link.one_way}))
         return records
+
+    def _is_sole_supply(self, link: Link, links: dict[str, Link]) -> bool:
+        """Elsewhere the water could run back, and EPANET would let a pressure breaker drive it."""
+        others = ((other.start, other.end) for other in links.values() if other is not link)
+        beyond = next(
+            group for group in components(self.network.nodes, others) if link.end in group
+        )
+        return all(self.network.nodes[name].kind == "JUNCTION" for name in beyond)
 
     def _power(self, link: Link, line: Line) -> float:
         """From the text, because EPANET 2.3 turns kilowatts into horsepower twice."""

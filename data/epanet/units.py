@@ -11,6 +11,9 @@ FLOWS = {"CFS": "cfs", "GPM": "gpm", "MGD": "mgd", "LPS": "lps", "LPM": "lpm", "
     "CMS": "m3s",
 }
 _OTHER_FLOWS = {"IMGD": ("mgd", FOOT**3 / 0.5382), "AFD": ("cfs", FOOT**3 / 1.9837)}
+_PSI = FOOT / 0.4333
+PRESSURES = {"PSI": _PSI, "KPA": _PSI / 6.895, "BAR": _PSI / 0.068948, "METERS": 1.0, "FEET": FOOT}
+"""In metres of water, by EPANET's own constants."""
 
 
 class ModelUnits(NamedTuple):
@@ -20,11 +23,14 @@ class ModelUnits(NamedTuple):
     diameter: str
     flow_size: float
     """Of the model's own unit, in SI."""
+    pressure_size: float
 
     @classmethod
-    def of(cls, keyword: str) -> "ModelUnits":
+    def of(cls, keyword: str, pressure: str | None = None) -> "ModelUnits":
         flow, size = _OTHER_FLOWS.get(keyword) or (FLOWS[keyword], UNITS["flow"][FLOWS[keyword]])
-        return cls(flow, *(("ft", "in") if flow in ("cfs", "gpm", "mgd") else ("m", "mm")), size)
+        if flow in ("cfs", "gpm", "mgd"):
+            return cls(flow, "ft", "in", size, PRESSURES[pressure or "PSI"])
+        return cls(flow, "m", "mm", size, PRESSURES[pressure or "METERS"])
 
     @property
     def length_size(self) -> float:

@@ -1,12 +1,24 @@
-"""Any water design as a new EPANET model of its steady state."""
+"""Any water design as a new EPANET model, with an hour for each load case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from pipeopt.data.epanet.fittings import Fitting, FittingWriter
 from pipeopt.data.epanet.units import FLOWS, LAWS, ModelUnits
 from pipeopt.data.inp import Model, Names, Row, new_model
 from pipeopt.data.water import Node, Pipe, WaterCase
+
+_SECTIONS = (
+    "JUNCTIONS",
+    "RESERVOIRS",
+    "PIPES",
+    "PUMPS",
+    "VALVES",
+    "CURVES",
+    "PATTERNS",
+    "COORDINATES",
+)
 
 
 class Piece(NamedTuple):
@@ -19,12 +31,18 @@ class Piece(NamedTuple):
 
 
 class Laid(NamedTuple):
-    """A pipe of the case as designed. The pieces and the flow go from its start to its end."""
+    """A pipe of the case as designed. The pieces go from its start to its end."""
 
     pipe: Pipe
     new: Sequence[Piece]
     old: Piece | None
-    flow: float
+
+
+class Hour(NamedTuple):
+    """The flow in each link, the way that it is drawn, and the head at each node."""
+
+    flows: Mapping[str, float]
+    heads: Mapping[str, float]
 
 
 def law_for(case: WaterCase) -> str:
@@ -58,32 +76,49 @@ def _elevation(node: Node) -> float:
     return next(level for level in (node.elevation, node.min_head, node.head) if level is not None)
 
 
-def new_epanet(case: WaterCase, laid: Sequence[Laid], levels: Mapping[str, float]) -> Model:
-    """`levels` are the heads of the nodes that become reservoirs."""
+def new_epanet(
+    case: WaterCase,
+    laid: Sequence[Laid],
+    fittings: Sequence[Fitting],
+    hours: Mapping[str, Hour],
+    fixed: Collection[str],
+) -> Model:
+    """The `fixed` nodes become reservoirs."""
     keyword = next((word for word, unit in FLOWS.items() if unit == case.units.flow), "LPS")
     keyword = "LPS" if keyword == "CMS" else keyword  # Which EPANET 2.2 does not know.
     units, law = ModelUnits.of(keyword), law_for(case)
     by_id = {node.id: node for node in case.nodes}
-    nodes, links = Names(by_id), Names(each.pipe.id for each in laid)
-    names = ("JUNCTIONS", "RESERVOIRS", "PIPES", "COORDINATES")
-    sections: dict[str, list[Row]] = {name: [] for name in names}
+    built = [*(each.pipe for each in laid), *(each.link for each in fittings)]
+    nodes, links = Names(by_id), Names(link.id for link in built)
+    sections: dict[str, list[Row]] = {name: [] for name in _SECTIONS}
+    patterns: dict[tuple[float, ...], str] = {}
+
+    def by_the_hour(values: Sequence[float]) -> Row:
+        """A figure, and the pattern that multiplies it if it changes."""
+        if len(set(values)) == 1:
+            return values[:1]
+        scale = values[0] or max(values, key=abs)
+        factors = tuple(round(value / scale, 10) for value in values)
+        return scale, patterns.setdefault(factors, f"loads_{len(patterns) + 1}")
 
     # From the flows, since a case may give flows that its demands do not add up to.
-    drawn = dict.fromkeys(by_id, 0.0)
-    for each in laid:
-        drawn[each.pipe.start] -= each.flow
-        drawn[each.pipe.end] += each.flow
+    drawn = [dict.fromkeys(by_id, 0.0) for _ in hours]
+    for hour, net in zip(hours.values(), drawn, strict=True):
+        for link in built:
+            net[link.start] -= hour.flows[link.id]
+            net[link.end] += hour.flows[link.id]
     for node in case.nodes:
         name = nodes.of[node.id]
-        if node.id in levels:
-            sections["RESERVOIRS"].append((name, levels[node.id] / units.length_size))
+        if node.id in fixed:
+            levels = [hour.heads[node.id] / units.length_size for hour in hours.values()]
+            sections["RESERVOIRS"].append((name, *by_the_hour(levels)))
         else:
-            demand = round(drawn[node.id], 13) / units.flow_size
-            sections["JUNCTIONS"].append((name, _elevation(node) / units.length_size, demand))
+            demand = by_the_hour([round(net[node.id], 10) / units.flow_size for net in drawn])
+            sections["JUNCTIONS"].append((name, _elevation(node) / units.length_size, *demand))
         if node.x is not None and node.y is not None:
             sections["COORDINATES"].append((name, node.x, node.y))
 
-    for pipe, new, old, _ in laid:
+    for pipe, new, old in laid:
         a, b = by_id[pipe.start], by_id[pipe.end]
         stops = [nodes.of[a.id]]
         for part in joints(new):
@@ -102,6 +137,17 @@ def new_epanet(case: WaterCase, laid: Sequence[Laid], levels: Mapping[str, float
             status = "CV" if pipe.check_valve and not index else "Open"
             sections["PIPES"].append((name, start, end, *figures(piece, units, law), status))
 
+    writer = FittingWriter(units, law, nodes, links, Names())
+    for fitting in fittings:
+        link = fitting.link
+        ends, level = (nodes.of[link.start], nodes.of[link.end]), _elevation(by_id[link.end])
+        for section, row in writer.rows(fitting, *ends, level, links.of[link.id]):
+            sections[section].append(row)
+    for factors, name in patterns.items():
+        sections["PATTERNS"] += [(name, *factors[at : at + 8]) for at in range(0, len(factors), 8)]
+    sections["TIMES"] = [("DURATION", len(hours) - 1)] if case.loads else []
+    sections = {name: rows for name, rows in sections.items() if rows}
+
     formula = next(f"{code[0]}-{code[1]}" for code, name in LAWS.items() if name == law)
     sections["OPTIONS"] = [
         ("UNITS", keyword),
@@ -111,4 +157,6 @@ def new_epanet(case: WaterCase, laid: Sequence[Laid], levels: Mapping[str, float
         ("ACCURACY", 1e-5),
     ]
     renamed = [*nodes.changes("node"), *links.changes("pipe")]
-    return new_model(case.title or case.name, renamed, sections | {"END": []})
+    return new_model(
+        case.title or case.name, renamed, sections | {"END": []}, [*hours] if case.loads else ()
+    )

@@ -5,10 +5,11 @@ from math import inf
 
 import numpy as np
 
+from pipeopt.data.case import Size
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array, first_true
 from pipeopt.models.water import devices, headloss
-from pipeopt.models.water.options import Option
+from pipeopt.models.water.options import Option, catalogue_as_circles
 
 Which = Array | slice
 EVERY = slice(None)
@@ -33,15 +34,24 @@ class Curves:
         self.cost = np.array([option.cost for option in self.options])
         self._length = np.array([pipe.length for pipe, _ in flat])
         self._zeta = np.array([pipe.minor_loss for pipe, _ in flat])
-        old = [(p.diameter, case.existing_roughness(p)) if p.diameter else None for p, _ in flat]
-        new = [
-            (o.size.diameter, case.new_roughness(p, o.size)) if o.size else None for p, o in flat
+        circles = {id(o.size): headloss.as_circles(o.size) for o in self.options if o.size}
+        old = [
+            (p.diameter, case.existing_roughness(p), 1.0) if p.diameter else None for p, _ in flat
         ]
-        # An option is one conduit, or a new one beside an old. Each has a bore and a roughness.
-        self._main = np.array([n or o for n, o in zip(new, old, strict=True)]).reshape(-1, 2).T
-        self._beside = np.array([o or n for n, o in zip(new, old, strict=True)]).reshape(-1, 2).T
+        new = [
+            (size.diameter * ratio, case.new_roughness(p, size), barrels) if size else None
+            for p, (size, _, _) in flat
+            for ratio, barrels in [circles.get(id(size), (1.0, 1.0))]
+        ]
+        # An option is one conduit, or a new one beside an old. Each has a hydraulic diameter, a
+        # roughness, and the number of circular pipes that it stands for.
+        self._main = np.array([n or o for n, o in zip(new, old, strict=True)]).reshape(-1, 3).T
+        self._beside = np.array([o or n for n, o in zip(new, old, strict=True)]).reshape(-1, 3).T
         self._doubled = np.array([bool(n and o) for n, o in zip(new, old, strict=True)], bool)
-        self.bore = (self._main[0] ** 2.6 + self._doubled * self._beside[0] ** 2.6) ** (1 / 2.6)
+        carries = {id(size): bore for size, bore in carrying_bores(case)}
+        main = np.array([carries.get(id(o.size), 0.0) for o in self.options])
+        main = np.where(main > 0, main, self._main[0])
+        self.bore = (main**2.6 + self._doubled * self._beside[0] ** 2.6) ** (1 / 2.6)
         """Of one pipe that would carry about as much."""
         self.one_way = np.array([pipe.check_valve for pipe, _ in flat])
         self.devices = {index: p.device for index, (p, _) in enumerate(flat) if p.device}
@@ -102,22 +112,22 @@ class Curves:
         if power == 2 or not self._zeta.any():
             return {power: self.loss(one).tolist()}
         local = headloss.head_loss(
-            self._law, self.unit, self._main[0], self._main[1], 0.0, self._zeta
+            self._law, self.unit / self._main[2], self._main[0], self._main[1], 0.0, self._zeta
         )
         return {power: (self.loss(one) - local).tolist(), 2.0: local.tolist()}
 
     def convex_from(self) -> Array:
         """The flow beyond which each loss is convex: all of a conduit's flow is turbulent."""
         main, beside = (
-            self._loss_in(wall, headloss.turbulent_from(self._law, wall[0]), EVERY)
+            self._loss_in(wall, headloss.turbulent_from(self._law, wall[0]) * wall[2], EVERY)
             for wall in (self._main, self._beside)
         )
         return self.flow_for(np.maximum(main, beside)) * (main > 0)
 
     def _loss_in(self, wall: Array, flow: Array, which: Which) -> Array:
-        return headloss.head_loss(
-            self._law, flow, wall[0][which], wall[1][which], self._length[which], self._zeta[which]
-        )
+        (bore, roughness, barrels), length, zeta = wall, self._length[which], self._zeta[which]
+        each = flow / barrels[which]
+        return headloss.head_loss(self._law, each, bore[which], roughness[which], length, zeta)
 
     def _flow_in(self, wall: Array, loss: Array) -> Array:
         return _flow_where(lambda flow: self._loss_in(wall, flow, EVERY), loss)
@@ -149,7 +159,7 @@ class Curves:
         def losses_at(speed: float | None, gradient: float | None) -> list[Array]:
             found = []
             for wall in (self._main, self._beside):
-                flows = [speed * np.pi / 4 * wall[0] ** 2] if speed else []
+                flows = [speed * np.pi / 4 * wall[0] ** 2 * wall[2]] if speed else []
                 flows += [self._flow_at_gradient(wall, gradient)] if gradient else []
                 found += [self._loss_in(wall, flow, EVERY) for flow in flows]
             return found
@@ -163,7 +173,23 @@ class Curves:
 
     def _flow_at_gradient(self, wall: Array, gradient: float) -> Array:
         target = np.full(len(self.pipe), gradient)
-        return _flow_where(lambda q: headloss.friction_gradient(self._law, q, *wall), target)
+        return wall[2] * _flow_where(
+            lambda q: headloss.friction_gradient(self._law, q, *wall[:2]), target
+        )
+
+
+def carrying_bores(case: WaterCase) -> list[tuple[Size, float]]:
+    """For each size, the bore of a circle of the first one's roughness that carries as much."""
+    law, sizes = case.headloss, case.catalog
+    pipe = next((pipe for pipe in case.pipes if pipe.diameter is None or pipe.parallel), None)
+    if pipe is None:
+        return []
+    bore, (hydraulic, barrels) = np.array([s.diameter for s in sizes]), catalogue_as_circles(case)
+    flow, roughness = np.pi / 4 * bore**2, np.array([case.new_roughness(pipe, s) for s in sizes])
+    plain = headloss.friction_gradient(law, flow, bore, np.full(len(sizes), roughness[0]))
+    own = headloss.friction_gradient(law, flow / barrels, hydraulic, roughness)
+    carrying = bore * (plain / own) ** (1 / headloss.diameter_exponent(law))
+    return list(zip(sizes, carrying.tolist(), strict=True))
 
 
 def _flow_where(rising: Callable[[Array], Array], target: Array) -> Array:

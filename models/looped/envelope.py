@@ -9,55 +9,51 @@ w[p, k, v]                the weight of corner v, and
 q[p, k, v], h[p, k, v]    its flow and loss
 """
 
+from collections.abc import Sequence
+
 import pyomo.environ as pyo
 
-from pipeopt.models.algebra import Model, Term, bounds
+from pipeopt.models.algebra import Model, Term
+from pipeopt.models.looped import single_size
 from pipeopt.models.looped.boxes import Ranges
-from pipeopt.models.water import shares
+from pipeopt.models.looped.problem import LoopedProblem
 
 
-def build(ranges: Ranges) -> Model:
+def build(problem: LoopedProblem, ranges: Sequence[Ranges]) -> Model:
+    return single_size.build(problem, ranges, _within_polygons)
+
+
+def _within_polygons(model: Model, load: Model, ranges: Ranges) -> None:
     network = ranges.network
-    model = shares.choose(network.options, network.tied, network.ids)
-    model.nodes = pyo.RangeSet(0, len(network.low) - 1)
-    model.junctions = pyo.Set(initialize=list(network.meeting))
-    model.looped = pyo.Set(
+    load.junctions = pyo.Set(initialize=list(network.meeting))
+    load.looped = pyo.Set(
         initialize=[c for c in model.choices if c[0] not in network.off_loop], dimen=2
     )
-    model.vertices = pyo.RangeSet(ranges.corners)
+    load.vertices = pyo.RangeSet(ranges.corners)
     for name in ("there", "flow", "loss"):
-        model.add_component(
-            name, pyo.Param(model.looped, model.vertices, mutable=True, initialize=0)
-        )
-
-    model.share.domain = pyo.Binary
-    model.weight = pyo.Var(model.looped, model.vertices, bounds=lambda m, *v: (0, m.there[v]))
-    model.head = pyo.Var(
-        model.nodes, bounds=lambda m, n: bounds(network.low[n], network.highest[n])
-    )
+        load.add_component(name, pyo.Param(load.looped, load.vertices, mutable=True, initialize=0))
+    load.weight = pyo.Var(load.looped, load.vertices, bounds=lambda m, *v: (0, m.there[v]))
+    load.head = single_size.heads(network)
 
     def mixed(values: Term, pipe: str) -> Term:
-        corners = ((pipe, k, v) for k in range(len(network.options[pipe])) for v in model.vertices)
-        return sum(values[corner] * model.weight[corner] for corner in corners)
+        corners = ((pipe, k, v) for k in range(len(network.options[pipe])) for v in load.vertices)
+        return sum(values[corner] * load.weight[corner] for corner in corners)
 
-    @model.Constraint(model.looped)
+    @load.Constraint(load.looped)
     def corners_belong_to_option(m: Model, pipe: str, k: int) -> Term:
         """Σ_v w[p, k, v] = x[p, k]."""
-        return sum(m.weight[pipe, k, v] for v in m.vertices) == m.share[pipe, k]
+        return sum(m.weight[pipe, k, v] for v in m.vertices) == model.share[pipe, k]
 
-    @model.Constraint(model.pipes)
+    @load.Constraint(model.pipes)
     def head_falls_along_pipe(m: Model, pipe: str) -> Term:
-        """H[from] - H[to] = Σ_k Σ_v h[p, k, v] w[p, k, v]. Off the loops, each loss is known."""
+        """H[from] - H[to] = Σ_k Σ_v h[p, k, v] w[p, k, v]."""
         start, end = network.ends[pipe]
-        if pipe not in network.off_loop:
-            return m.head[start] - m.head[end] == mixed(m.loss, pipe)
-        loss = sum(option.loss * m.share[pipe, k] for k, option in enumerate(network.options[pipe]))
-        return m.head[start] - m.head[end] == network.way(pipe) * loss
+        if pipe in network.off_loop:
+            return m.head[start] - m.head[end] == single_size.fall_off_loop(model, network, pipe)
+        return m.head[start] - m.head[end] == mixed(m.loss, pipe)
 
-    @model.Constraint(model.junctions)
+    @load.Constraint(load.junctions)
     def demand_is_met(m: Model, node: int) -> Term:
         """Σ_in q - Σ_out q = demand, where q = Σ_k Σ_v q[p, k, v] w[p, k, v]."""
         gain = sum(sign * mixed(m.flow, pipe) for pipe, sign in network.meeting[node])
         return gain == float(network.loop_demand[node])
-
-    return model

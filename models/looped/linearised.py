@@ -8,69 +8,98 @@ x[p, k]   the share of pipe p that is laid as option k
 h[p, k]   the loss of the whole pipe laid that way, at q0[p]
 g[p]      dh/dq of the present design, at q0[p]
 Δq[p]     the change of flow
+P[p]      the lift, if p is a new pump
+
+Each load case has a block, `under[l]`, with its own flows and heads.
 """
 
 import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.looped.network import Network
-from pipeopt.models.water import shares
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.water import classes, pumps, shares
 
 
-def build(network: Network) -> Model:
-    model = shares.choose(network.options, network.tied, network.ids)
-    model.nodes = pyo.RangeSet(0, len(network.low) - 1)
-    model.looped = pyo.Set(initialize=network.loop_pipes)
-    model.limited = pyo.Set(initialize=network.loop_pipes if network.has_flow_limits else [])
-    model.junctions = pyo.Set(initialize=list(network.meeting))
-    for name in ("allowed", "loss", "room_down", "room_up"):
-        model.add_component(name, pyo.Param(model.choices, mutable=True, initialize=0))
-    for name in ("slope", "least_change", "most_change", "flow_price"):
-        model.add_component(name, pyo.Param(model.pipes, mutable=True, initialize=0))
+def build(problem: LoopedProblem) -> Model:
+    # The price of a lift follows the flow, so it is a parameter here.
+    unpriced = {pump: lift._replace(price=0) for pump, lift in problem.lifts.items()}
+    model = shares.choose(problem.options, problem.tied, problem.ids, unpriced)
+    model.allowed = pyo.Param(model.choices, mutable=True, initialize=0)
+    model.lift_price = pyo.Param(model.pumps, mutable=True, initialize=0)
     model.head_price = pyo.Param(mutable=True, initialize=0)
     model.leeway = pyo.Param(mutable=True, initialize=0)
-
     model.share.domain = pyo.NonNegativeIntegers
     for choice in model.choices:
         model.share[choice].setub(model.allowed[choice])
-    model.change = pyo.Var(model.pipes, bounds=lambda m, p: (m.least_change[p], m.most_change[p]))
-    model.kept = pyo.Var(model.nodes, bounds=lambda m, n: bounds(network.low[n], network.high[n]))
+
+    @model.Block(range(len(problem.loads)))
+    def under(block: Model, index: int) -> None:
+        _hydraulics(model, block, problem.loads[index])
+
+    model.cost.expr += sum(model.lift_price[j] * model.lift[j] for j in model.pumps)
+    model.cost.expr += sum(block.penalty for block in model.under.values())
+    heads = [problem.base.by_id(block.kept) for block in model.under.values()]
+    classes.add_ratings(model, problem.pressures, problem.options, heads)
+    model.may_exceed = pyo.Param(model.steps, mutable=True, initialize=1)
+    model.exceeds.domain = pyo.NonNegativeReals
+    for step in model.steps:
+        model.exceeds[step].setub(model.may_exceed[step])
+    return model
+
+
+def _hydraulics(model: Model, load: Model, network: Network) -> None:
+    load.nodes = pyo.RangeSet(0, len(network.low) - 1)
+    load.limited = pyo.Set(initialize=network.loop_pipes if network.has_flow_limits else [])
+    load.junctions = pyo.Set(initialize=list(network.meeting))
+    for name in ("loss", "room_down", "room_up"):
+        load.add_component(name, pyo.Param(model.choices, mutable=True, initialize=0))
+    for name in ("slope", "least_change", "most_change", "flow_price"):
+        load.add_component(name, pyo.Param(model.pipes, mutable=True, initialize=0))
+    load.pumping_slope = pyo.Param(model.pumps, mutable=True, initialize=0)
+
+    load.change = pyo.Var(model.pipes, bounds=lambda m, p: (m.least_change[p], m.most_change[p]))
+    load.kept = pyo.Var(load.nodes, bounds=lambda m, n: bounds(network.low[n], network.high[n]))
     # With leeway a limit may be missed at a price, so a step from a design that fails is possible.
-    model.served = pyo.Set(initialize=[n for n in model.nodes if not network.is_root[n]])
-    model.short = pyo.Var(model.served, bounds=(0, model.leeway))
-    model.excess = pyo.Var(model.served, bounds=(0, model.leeway))
-    model.beyond = pyo.Var(model.limited, bounds=(0, model.leeway))
-    model.cost.expr += sum(
-        model.head_price * (model.short[n] + model.excess[n]) for n in model.served
-    )
-    model.cost.expr += sum(model.flow_price[p] * model.beyond[p] for p in model.limited)
+    load.served = pyo.Set(initialize=[n for n in load.nodes if not network.is_root[n]])
+    load.short = pyo.Var(load.served, bounds=(0, model.leeway))
+    load.excess = pyo.Var(load.served, bounds=(0, model.leeway))
+    load.beyond = pyo.Var(load.limited, bounds=(0, model.leeway))
+
+    @load.Expression()
+    def penalty(m: Model) -> Term:
+        """For the limits that are missed, and for pumping the change of flow."""
+        return (
+            sum(model.head_price * (m.short[n] + m.excess[n]) for n in m.served)
+            + sum(m.flow_price[p] * m.beyond[p] for p in m.limited)
+            + sum(m.pumping_slope[j] * m.change[j] for j in model.pumps)
+        )
 
     def head(n: int) -> Term:
-        return model.kept[n] + (model.excess[n] - model.short[n] if n in model.served else 0)
+        return load.kept[n] + (load.excess[n] - load.short[n] if n in load.served else 0)
 
     def mixed(values: Term, pipe: str) -> Term:
         options = range(len(network.options[pipe]))
         return sum(values[pipe, k] * model.share[pipe, k] for k in options)
 
-    @model.Constraint(model.pipes)
+    @load.Constraint(model.pipes)
     def head_falls_along_pipe(m: Model, pipe: str) -> Term:
-        """H[from] - H[to] = Σ_k h[p, k] x[p, k] + g[p] Δq[p]."""
+        """H[from] - H[to] = Σ_k h[p, k] x[p, k] + g[p] Δq[p] - P[p]."""
         start, end = network.ends[pipe]
-        return head(start) - head(end) == mixed(m.loss, pipe) + m.slope[pipe] * m.change[pipe]
+        lost = mixed(m.loss, pipe) + m.slope[pipe] * m.change[pipe]
+        return head(start) - head(end) == lost - pumps.lift_in(model, pipe)
 
-    @model.Constraint(model.junctions)
+    @load.Constraint(load.junctions)
     def flow_changes_round_loops(m: Model, node: int) -> Term:
         """Σ_in Δq - Σ_out Δq = 0."""
         return sum(sign * m.change[pipe] for pipe, sign in network.meeting[node]) == 0
 
-    @model.Constraint(model.limited)
+    @load.Constraint(load.limited)
     def flow_is_not_too_high(m: Model, pipe: str) -> Term:
         """Limits on speed and gradient leave each option some room above q0[p],"""
         return m.change[pipe] <= mixed(m.room_up, pipe) + m.beyond[pipe]
 
-    @model.Constraint(model.limited)
+    @load.Constraint(load.limited)
     def flow_is_not_too_low(m: Model, pipe: str) -> Term:
         """and some below."""
         return m.change[pipe] >= mixed(m.room_down, pipe) - m.beyond[pipe]
-
-    return model

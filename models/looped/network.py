@@ -1,11 +1,11 @@
-"""A looped network on arrays, with every coefficient that does not depend on the flows."""
+"""A looped network under one load, with every coefficient that does not depend on the flows."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from pipeopt.data.design import Design
 from pipeopt.data.forest import Branch, grow_forest
 from pipeopt.data.spanning import SpanningTree
 from pipeopt.data.water import Pipe, WaterCase
@@ -13,7 +13,7 @@ from pipeopt.models.looped.curves import Curves
 from pipeopt.models.numerics import Array
 from pipeopt.models.water import devices
 from pipeopt.models.water.heads import head_limits
-from pipeopt.models.water.options import Option, lay, pipe_options, with_common_sizes
+from pipeopt.models.water.options import Option, pipe_options, with_common_sizes
 
 
 class Network:
@@ -48,11 +48,11 @@ class Network:
         """Where the sizes change the flow."""
         self.off_loop = {pipe: b for pipe, b in branches.items() if pipe not in looped}
         lifts = (
-            abs(devices.loss_on(branches[p.id])) if p.id not in looped else devices.lift(p.device)
+            abs(devices.lift(p.device) if p.id in looped else devices.loss_on(branches[p.id]))
             for p in case.pipes
             if p.device
         )
-        top = self.high[self.is_root].max() + sum(lifts)
+        top = self.high[self.is_root].max() + sum(lifts) + sum(pump.max_head for pump in case.pumps)
         self.highest = self.high if fed else np.minimum(self.high, top)
         """Where only reservoirs feed the network, no head is above theirs and all pumps' lift."""
         options = {pipe.id: _every_option(case, pipe) for pipe in case.pipes if pipe.id in looped}
@@ -104,27 +104,29 @@ class Network:
         """Off the loops, whether the water runs as the pipe is drawn."""
         return 1 if self.off_loop[pipe].downstream == self.off_loop[pipe].pipe.end else -1
 
+    def by_id(self, at_nodes: Any) -> dict[str, Any]:
+        return {node.id: at_nodes[index] for index, node in enumerate(self.case.nodes)}
+
     def by_pipe(self, values: Array) -> Array:
         """The sum over each pipe's options."""
         return np.add.reduceat(values, self.curves.first)
-
-    def design(self, shares: Array) -> Design:
-        mixes: list[list[tuple[Option, float]]] = [[] for _ in self.ids]
-        for index in np.flatnonzero(shares):
-            mixes[self.curves.pipe[index]].append(
-                (self.curves.options[index], float(shares[index]))
-            )
-        return Design({p.id: lay(m, p.length) for p, m in zip(self.case.pipes, mixes, strict=True)})
 
 
 def _is_live(mesh: list[Branch], levels: dict[str, float | None]) -> bool:
     """Water stands still in loops that have no demand, no pump, and no fall between reservoirs."""
     touched = {levels[node] for b in mesh for node in (b.near, b.far) if node in levels}
-    return len(touched) > 1 or any(b.flow or devices.lift(b.pipe.device) for b in mesh)
+    fitted = (b.pipe.device for b in mesh if b.pipe.device)
+    return (
+        len(touched) > 1
+        or any(b.flow for b in mesh)
+        or any(d.kind == "pump" or d.head for d in fitted)
+    )
 
 
 def _every_option(case: WaterCase, pipe: Pipe) -> tuple[Option, ...]:
-    new = tuple(Option(size, size.cost * pipe.length) for size in case.catalog)
+    new = tuple(
+        Option(size, size.cost * pipe.length) for size in case.catalog if pipe.takes(size.material)
+    )
     if pipe.diameter is None:
         return new
     return (Option(None, 0.0), *(new if pipe.parallel else ()))

@@ -14,10 +14,8 @@ from scipy.sparse.linalg import splu
 
 from pipeopt.models.looped.curves import SHUT, Curves
 from pipeopt.models.looped.network import Network
-from pipeopt.models.numerics import Array, first_true
+from pipeopt.models.numerics import Array, Values, first_true
 
-HOLDS = 1e-5
-"""The miss that rounding may cause, in metres."""
 METRES_A_FLOW = 20.0
 """A flow that is beyond its limit by 1% counts as a miss of 0.2 m."""
 STILL = 1e-8
@@ -26,27 +24,15 @@ _MOST_STEPS = 80
 
 
 @dataclass(frozen=True)
-class State:
-    """A design, and its hydraulics."""
+class Hydraulics:
+    """Of a design under one load."""
 
-    shares: Array
-    """Of each option, as `Curves` orders them."""
     flow: Array
     head: Array
     slope: Array
     """Of each pipe's loss against its flow."""
-    cost: float
     miss: float
-    """Of all limits together, in metres."""
-
-    @property
-    def holds(self) -> bool:
-        return self.miss <= HOLDS
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Less is better."""
-        return (0.0 if self.holds else self.miss, self.cost)
+    """Of the load's limits together, in metres."""
 
 
 class Simulator:
@@ -68,15 +54,26 @@ class Simulator:
         """A flow this small is none, or is what leaks past a shut valve."""
         self._floating = [group == group[root] for root in np.flatnonzero(valved)]
 
-    def run(self, shares: Array, flow: Array | None = None, curves: Curves | None = None) -> State:
-        """`flow` is a first guess. A pipe of several sizes keeps the limits of each."""
+    def run(
+        self,
+        shares: Array,
+        flow: Array | None = None,
+        curves: Curves | None = None,
+        boost: Values = 0.0,
+    ) -> Hydraulics:
+        """`flow` is a first guess, and `boost` the lift of any new pump in each link.
+
+        A pipe of several sizes keeps the limits of each.
+        """
         network, curves = self.network, curves or self.network.curves
         used = np.flatnonzero(shares)
         pipe, part, count = curves.pipe[used], shares[used], len(network.ids)
 
         def losses(flow: Array) -> tuple[Array, Array]:
             loss, slope = curves.loss_and_slope(flow[pipe], used)
-            return np.bincount(pipe, part * loss, count), np.bincount(pipe, part * slope, count)
+            return np.bincount(pipe, part * loss, count) - boost, np.bincount(
+                pipe, part * slope, count
+            )
 
         flow, head, slope, miss = self._balance(losses, flow)
         size = abs(flow[pipe])
@@ -84,9 +81,9 @@ class Simulator:
         beyond = np.maximum(size / most - 1, 0)
         beyond += np.maximum(least - size, 0) / np.maximum(least, STILL) * (size > self.still)
         miss += METRES_A_FLOW * float(beyond.sum())
-        return State(shares, flow, head, slope, float(curves.cost[used] @ part), miss)
+        return Hydraulics(flow, head, slope, miss)
 
-    def settling_flows(self, state: State, which: Array) -> Array:
+    def settling_flows(self, state: Hydraulics, which: Array) -> Array:
         """The flow that each option in `which` would take, were it the only change to `state`.
 
         The rest of the network is taken to answer linearly, as one resistance behind the pipe.

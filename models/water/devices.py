@@ -1,4 +1,4 @@
-"""Existing pumps and valves. Along one the head falls by `droop` and rises by `lift`."""
+"""Existing pumps, and valves. Along one the head falls by `droop` and rises by `lift`."""
 
 import numpy as np
 
@@ -43,5 +43,9 @@ def loss_on(branch: Branch) -> float:
     """From upstream to downstream at the design flow, which for a pump is negative."""
     device = branch.pipe.device
     assert device is not None
-    way = 1 if branch.upstream == branch.pipe.start else -1
-    return float(droop(device, abs(branch.flow))) - way * lift(device)
+    return float(droop(device, abs(branch.flow))) - way(branch) * lift(device)
+
+
+def way(branch: Branch) -> int:
+    """Whether upstream to downstream is the way that the link is drawn."""
+    return 1 if branch.upstream == branch.pipe.start else -1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipeopt.data.case import Size
 from pipeopt.data.units import FOOT, GRAVITY
 from pipeopt.data.water import HeadLoss
 from pipeopt.models.numerics import Array, Values
@@ -16,6 +17,16 @@ _EPANET_LOCAL_LOSS = 0.02517 / FOOT
 
 def speed(flow: Values, diameter: Values) -> Array:
     return np.asarray(flow / (np.pi / 4 * diameter**2))
+
+
+def as_circles(size: Size) -> tuple[float, float]:
+    """A tunnel or a channel flows as circular pipes of its hydraulic diameter, 4A/P, that have
+    its area between them. This is that diameter over the bore, and their number."""
+    if size.shape_factor is None or size.area_factor is None:
+        return 1.0, 1.0
+    perimeter = (size.shape_factor * size.area_factor ** (10 / 3)) ** (3 / 4)  # Samani, eq. 6.
+    ratio = 4 * size.area_factor / perimeter
+    return ratio, size.area_factor / (np.pi / 4 * ratio**2)
 
 
 def friction_gradient(law: HeadLoss, flow: Values, diameter: Values, roughness: Values) -> Array:

@@ -15,10 +15,10 @@ def head_limits(case: WaterCase) -> dict[str, Range]:
 def _limits_of(node: Node, limits: Limits) -> Range:
     lows, highs = [-inf if node.min_head is None else node.min_head], [inf]
     least, most = node.min_pressure, node.max_pressure
-    if node.head is None:
+    if node.is_junction:
         least = limits.min_pressure if least is None else least
         most = limits.max_pressure if most is None else most
-    else:
+    elif node.head is not None:
         # A valve throttles surplus head: on the way out of a supply, or into a receiver.
         if node.demand is None or node.demand >= 0:
             lows.append(node.head)

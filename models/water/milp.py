@@ -4,6 +4,8 @@ It covers the designs that Bansod and Tatwawadi search one by one, and is `split
 x[p, k] in {0, 1}.
 """
 
+from dataclasses import replace
+
 import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model
@@ -12,6 +14,6 @@ from pipeopt.models.water.problem import SizingProblem
 
 
 def build(problem: SizingProblem) -> Model:
-    model = split_lp.build(problem)
+    model = split_lp.build(replace(problem, min_segment=None, stock_length=None))
     model.share.domain = pyo.Binary
     return model

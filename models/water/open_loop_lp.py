@@ -5,34 +5,41 @@ head variable. The optimum is that of `split-lp`; the rows grow with the depth o
 """
 
 from collections.abc import Iterator
+from math import inf
 
 import pyomo.environ as pyo
 
 from pipeopt.data.forest import Branch
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.water import shares
-from pipeopt.models.water.problem import SizingProblem
+from pipeopt.models.water.problem import LoadedTree, SizingProblem
 
 
 def build(problem: SizingProblem) -> Model:
-    feeder = {branch.far: branch for branch in problem.forest.branches}
+    return shares.build(problem, _open_loops)
+
+
+def _open_loops(load: Model, tree: LoadedTree) -> None:
+    feeder = {branch.far: branch for branch in tree.forest.branches}
 
     def path_back_from(node: str) -> Iterator[Branch]:
         while node in feeder:
             yield feeder[node]
             node = feeder[node].near
 
-    model = shares.build(problem)
-    model.sources = pyo.Set(initialize=problem.forest.roots)
-    model.open_loops = pyo.Set(initialize=list(feeder))
-    model.source_head = pyo.Var(model.sources, bounds=lambda m, s: bounds(*problem.limits[s]))
+    load.sources = pyo.Set(initialize=tree.forest.roots)
+    load.open_loops = pyo.Set(initialize=[n for n in feeder if tree.limits[n] != (-inf, inf)])
+    load.source_head = pyo.Var(load.sources, bounds=lambda m, s: bounds(*tree.limits[s]))
 
-    @model.Constraint(model.open_loops)
-    def open_loop_leaves_enough_head(m: Model, node: str) -> Term:
-        """H_min ≤ H[source] - Σ_(p on the path) ± Σ_k h[p, k] x[p, k] ≤ H_max  (eq. 8)."""
+    @load.Expression(list(tree.limits))
+    def head(m: Model, node: str) -> Term:
+        """H[source] - Σ_(p on the path) ± Σ_k h[p, k] x[p, k]."""
         path = list(path_back_from(node))
         lost = sum(branch.sign * m.loss[branch.pipe.id] for branch in path)
-        low, high = bounds(*problem.limits[node])
-        return (low, m.source_head[path[-1].near] - lost, high)
+        return m.source_head[path[-1].near if path else node] - lost
 
-    return model
+    @load.Constraint(load.open_loops)
+    def open_loop_leaves_enough_head(m: Model, node: str) -> Term:
+        """H_min ≤ H[n] ≤ H_max  (eq. 7 and 8)."""
+        low, high = bounds(*tree.limits[node])
+        return (low, m.head[node], high)

@@ -1,6 +1,7 @@
 """What may be done with each pipe, at what cost and loss of head.
 
-Speed and gradient limits only filter these lists, so every formulation gets them at once.
+Materials, and limits on speed and gradient, only filter these lists, so every formulation gets
+them at once.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from pipeopt.data.forest import Branch, components
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array, Values, first_true
 from pipeopt.models.water import devices
-from pipeopt.models.water.headloss import friction_gradient, head_loss, speed
+from pipeopt.models.water.headloss import as_circles, friction_gradient, head_loss, speed
 
 
 class Option(NamedTuple):
@@ -27,7 +28,10 @@ class Option(NamedTuple):
     """At the design flow. A pipe on a loop has none."""
 
 
-def pipe_options(case: WaterCase, branches: Sequence[Branch]) -> dict[str, tuple[Option, ...]]:
+Options = dict[str, tuple[Option, ...]]
+
+
+def pipe_options(case: WaterCase, branches: Sequence[Branch]) -> Options:
     """For each pipe, the options within the limits, from the smallest bore up."""
     options = _new_pipes(case, [branch for branch in branches if branch.pipe.diameter is None])
     for branch in branches:
@@ -47,9 +51,21 @@ def tied_groups(case: WaterCase) -> list[list[str]]:
     return components(dict.fromkeys(name for link in links for name in link), links)
 
 
-def with_common_sizes(
-    case: WaterCase, options: dict[str, tuple[Option, ...]]
-) -> tuple[dict[str, tuple[Option, ...]], list[list[str]]]:
+def in_common(by_load: Sequence[Options]) -> list[Options]:
+    """Those that every load allows, so that an option has one place in the lists of them all."""
+    if len(by_load) == 1:
+        return list(by_load)
+    sizes = {
+        pipe: set.intersection(*({id(o.size) for o in options[pipe]} for options in by_load))
+        for pipe in by_load[0]
+    }
+    return [
+        {pipe: tuple(o for o in options[pipe] if id(o.size) in sizes[pipe]) for pipe in sizes}
+        for options in by_load
+    ]
+
+
+def with_common_sizes(case: WaterCase, options: Options) -> tuple[Options, list[list[str]]]:
     """The options that tied pipes have in common, and the groups that still have a choice."""
     existing = {pipe.id: pipe.diameter for pipe in case.pipes if pipe.diameter is not None}
     options, groups = dict(options), []
@@ -73,7 +89,7 @@ def lay(mix: Sequence[tuple[Option, float]], length: float) -> tuple[Segment, ..
     """From a pipe's options and their shares of its length. The larger bore goes first."""
     whole = sum(share for _, share in mix)
     return tuple(
-        Segment(option.size.diameter, share * (length / whole), option.size.name)
+        option.size.segment(share * (length / whole))
         for option, share in sorted(mix, key=lambda part: -bore_of(part[0]))
         if option.size is not None
     )
@@ -96,14 +112,21 @@ def within_limits(case: WaterCase, flow: Values, diameter: Values, roughness: Va
     return allowed
 
 
-def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> dict[str, tuple[Option, ...]]:
+def catalogue_as_circles(case: WaterCase) -> tuple[Array, Array]:
+    """Each size's hydraulic diameter, and the number of such pipes that it stands for."""
+    ratio, barrels = np.array([as_circles(size) for size in case.catalog]).T
+    return ratio * [size.diameter for size in case.catalog], barrels
+
+
+def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> Options:
     if not branches:
         return {}
     pipes = [branch.pipe for branch in branches]
     flow = np.array([[abs(branch.flow)] for branch in branches])
     length = np.array([[pipe.length] for pipe in pipes])
     zeta = np.array([[pipe.minor_loss] for pipe in pipes])
-    bore = np.array([size.diameter for size in case.catalog])
+    bore, barrels = catalogue_as_circles(case)
+    flow = flow / barrels
     roughness = np.array([[case.new_roughness(p, size) for size in case.catalog] for p in pipes])
     losses = head_loss(case.headloss, flow, bore, roughness, length, zeta).tolist()
     allowed = within_limits(case, flow, bore, roughness).tolist()
@@ -111,7 +134,7 @@ def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> dict[str, tuple[O
         pipe.id: tuple(
             Option(size, size.cost * pipe.length, loss)
             for size, loss, fits in zip(case.catalog, losses[row], allowed[row], strict=True)
-            if fits
+            if fits and pipe.takes(size.material)
         )
         for row, pipe in enumerate(pipes)
     }
@@ -128,19 +151,18 @@ def _doubled(case: WaterCase, branch: Branch, old_bore: float) -> tuple[Option, 
     """The flow divides so that the old pipe and the new lose the same head."""
     pipe, flow = branch.pipe, abs(branch.flow)
     old = (old_bore, case.existing_roughness(pipe))
-    new = (
-        np.array([size.diameter for size in case.catalog]),
-        np.array([case.new_roughness(pipe, size) for size in case.catalog]),
-    )
+    bore, barrels = catalogue_as_circles(case)
+    new = (bore, np.array([case.new_roughness(pipe, size) for size in case.catalog]))
 
     def loss(part: Array, wall: tuple[Values, Values]) -> Array:
         return head_loss(case.headloss, part, *wall, pipe.length, pipe.minor_loss)
 
     none = np.zeros(len(case.catalog))
-    in_new = first_true(lambda part: loss(part, new) >= loss(flow - part, old), none, none + flow)
-    allowed = within_limits(case, in_new, *new) & within_limits(case, flow - in_new, *old)
+    in_new = first_true(lambda q: loss(q / barrels, new) >= loss(flow - q, old), none, none + flow)
+    in_each = in_new / barrels
+    allowed = within_limits(case, in_each, *new) & within_limits(case, flow - in_new, *old)
     return tuple(
         Option(size, size.cost * pipe.length, float(lost))
-        for size, lost, fits in zip(case.catalog, loss(in_new, new), allowed, strict=True)
-        if fits
+        for size, lost, fits in zip(case.catalog, loss(in_each, new), allowed, strict=True)
+        if fits and pipe.takes(size.material)
     )

@@ -8,24 +8,23 @@ from pipeopt.data.design import Design
 from pipeopt.data.forest import Branch, Forest, grow_forest
 from pipeopt.data.water import WaterCase
 from pipeopt.models.ranges import Range
+from pipeopt.models.water import pruning
 from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
-from pipeopt.models.water.options import Option, bore_of, lay, pipe_options, with_common_sizes
+from pipeopt.models.water.options import Option, in_common, lay, pipe_options, with_common_sizes
+from pipeopt.models.water.pressures import Pressures
+from pipeopt.models.water.pumps import Lift, loss_range, priced_lifts
 
 
 @dataclass(frozen=True)
-class SizingProblem:
+class LoadedTree:
+    """The network under one load."""
+
     forest: Forest
     options: Mapping[str, tuple[Option, ...]]
+    """The same in every load, but for their losses."""
     limits: Mapping[str, Range]
     """On the head of each node."""
-    tied: Sequence[Sequence[str]]
-    """Groups of pipes that take one size."""
-
-    @classmethod
-    def of(cls, case: WaterCase) -> "SizingProblem":
-        forest = grow_forest(case)
-        options, tied = with_common_sizes(case, pipe_options(case, forest.branches))
-        return cls(forest, options, head_limits(case), tied)
+    pumps: Mapping[str, Lift]
 
     @cached_property
     def branches(self) -> dict[str, Branch]:
@@ -34,17 +33,71 @@ class SizingProblem:
     @cached_property
     def losses(self) -> dict[str, Range]:
         each = {pipe: [option.loss for option in options] for pipe, options in self.options.items()}
-        return {pipe: Range(min(losses), max(losses)) for pipe, losses in each.items()}
+        lifts = {pump: loss_range(self.branches[pump], lift) for pump, lift in self.pumps.items()}
+        return {pipe: Range(min(losses), max(losses)) for pipe, losses in each.items()} | lifts
 
     @cached_property
     def windows(self) -> dict[str, Range]:
         return head_windows(self.forest, self.limits, self.losses)
 
+
+@dataclass(frozen=True)
+class SizingProblem:
+    loads: Sequence[LoadedTree]
+    """The base load first."""
+    tied: Sequence[Sequence[str]]
+    """Groups of pipes that take one size."""
+    pressures: Pressures
+    min_segment: float | None
+    stock_length: float | None
+
+    @classmethod
+    def of(cls, case: WaterCase) -> "SizingProblem":
+        cases, pressures = case.load_cases, Pressures(case)
+        forests = {name: grow_forest(each) for name, each in cases.items()}
+        pumps = priced_lifts(case, forests)
+        by_load = [pressures.standing(pipe_options(cases[n], forests[n].branches)) for n in cases]
+        loads = []
+        for name, allowed in zip(cases, in_common(by_load), strict=True):
+            options, tied = with_common_sizes(case, allowed)
+            loads.append(LoadedTree(forests[name], options, head_limits(cases[name]), pumps))
+        return cls(loads, tied, pressures, case.limits.min_segment, case.limits.stock_length)
+
+    @property
+    def base(self) -> LoadedTree:
+        return self.loads[0]
+
+    @property
+    def options(self) -> Mapping[str, tuple[Option, ...]]:
+        return self.base.options
+
+    @property
+    def pumps(self) -> Mapping[str, Lift]:
+        return self.base.pumps
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether segments cannot have just any length."""
+        return bool(self.min_segment or self.stock_length)
+
+    @cached_property
+    def splittable(self) -> dict[str, float]:
+        """The length of each new pipe."""
+        return {p: b.pipe.length for p, b in self.base.branches.items() if b.pipe.diameter is None}
+
     @property
     def is_plainly_infeasible(self) -> bool:
         if not all(self.options.values()):
             return True
-        return any(window.is_empty for window in self.windows.values())
+        return any(window.is_empty for tree in self.loads for window in tree.windows.values())
+
+    def keeping(self, kept: Mapping[str, Sequence[int]]) -> "SizingProblem":
+        """With only these of the named pipes' options."""
+        loads = []
+        for tree in self.loads:
+            fewer = {p: tuple(tree.options[p][k] for k in places) for p, places in kept.items()}
+            loads.append(replace(tree, options={**tree.options, **fewer}))
+        return replace(self, loads=loads)
 
     def pruned(self, split: bool) -> "SizingProblem":
         """Without the options that no optimum needs.
@@ -53,34 +106,30 @@ class SizingProblem:
         its share is worth metres of head.
         """
         tied = {pipe for group in self.tied for pipe in group}
-        options = dict(self.options)
-        for pipe, branch in self.branches.items():
-            most = greatest_loss(branch, self.windows)
-            if not split or branch.pipe.parallel:
-                options[pipe] = tuple(option for option in options[pipe] if option.loss <= most)
+        steps, shortest = self.pressures.steps(self.options), self.min_segment or self.stock_length
+        kept = {}
+        for pipe, length in ((p, b.pipe.length) for p, b in self.base.branches.items()):
+            if len(self.options[pipe]) == 1:
+                continue
+            by_load = [tree.options[pipe] for tree in self.loads]
+            most = [greatest_loss(tree.branches[pipe], tree.windows) for tree in self.loads]
+            if not split or pipe not in self.splittable:
+                kept[pipe] = pruning.within_head(by_load, most)
+            elif shortest:
+                kept[pipe] = pruning.within_head(by_load, most, min(shortest / length, 1))
             elif pipe not in tied:
-                options[pipe] = _worth_mixing(options[pipe], most)
-        return replace(self, options=options)
+                ratings = [self.pressures.rating(pipe, o.size) for o in by_load[0] if pipe in steps]
+                kept[pipe] = pruning.worth_mixing(by_load, most, ratings)
+        return self.keeping(kept)
 
-    def design(self, shares: Mapping[str, Sequence[tuple[Option, float]]]) -> Design:
-        return Design({p: lay(mix, self.branches[p].pipe.length) for p, mix in shares.items()})
+    def design(
+        self, shares: Mapping[str, Sequence[tuple[Option, float]]], lifts: Mapping[str, float]
+    ) -> Design:
+        branches = self.base.branches
+        segments = {pipe: lay(mix, branches[pipe].pipe.length) for pipe, mix in shares.items()}
+        return Design(segments, lifts=lifts)
 
     def single_size_design(self, chosen: Mapping[str, Option]) -> Design:
-        return self.design({pipe: [(option, 1.0)] for pipe, option in chosen.items()})
-
-
-def _worth_mixing(options: Sequence[Option], most_loss: float) -> tuple[Option, ...]:
-    """The lower convex hull of cost against loss, as far as its first corner beyond `most_loss`."""
-    hull: list[Option] = []
-    for option in sorted(options, key=lambda option: (option.loss, option.cost)):
-        if hull and option.loss == hull[-1].loss:
-            continue
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], option):
-            hull.pop()
-        hull.append(option)
-    reachable = sum(option.loss < most_loss for option in hull)
-    return tuple(sorted(hull[: reachable + 1], key=bore_of))
-
-
-def _slope(one: Option, other: Option) -> float:
-    return (other.cost - one.cost) / (other.loss - one.loss)
+        """A new pump's option has its lift as a negative loss."""
+        lifts = {pump: abs(chosen[pump].loss) for pump in self.pumps}
+        return self.design({pipe: [(option, 1.0)] for pipe, option in chosen.items()}, lifts)

@@ -1,5 +1,7 @@
 """The design that comes nearest to holding, which shows where an infeasible case fails."""
 
+from math import inf
+
 import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
@@ -10,19 +12,27 @@ from pipeopt.models.water.problem import SizingProblem
 def build(problem: SizingProblem, split: bool) -> Model:
     model = (split_lp if split else milp).build(problem)
     model.cost.deactivate()
-    model.served = pyo.Set(initialize=[branch.far for branch in problem.forest.branches])
+    model.served = pyo.Set(
+        initialize=[
+            (load, branch.far)
+            for load, tree in enumerate(problem.loads)
+            for branch in tree.forest.branches
+            if tree.limits[branch.far] != (-inf, inf)
+        ],
+        dimen=2,
+    )
     model.short = pyo.Var(model.served, domain=pyo.NonNegativeReals)
     model.excess = pyo.Var(model.served, domain=pyo.NonNegativeReals)
-    for node in model.served:
-        model.head[node].bounds = (None, None)
+    for load, node in model.served:
+        model.under[load].head[node].bounds = (None, None)
 
     @model.Constraint(model.served)
-    def head_is_near_its_limits(m: Model, node: str) -> Term:
-        low, high = bounds(*problem.limits[node])
-        return (low, m.head[node] + m.short[node] - m.excess[node], high)
+    def head_is_near_its_limits(m: Model, load: int, node: str) -> Term:
+        low, high = bounds(*problem.loads[load].limits[node])
+        return (low, m.under[load].head[node] + m.short[load, node] - m.excess[load, node], high)
 
     @model.Objective(sense=pyo.minimize)
     def total_miss(m: Model) -> Term:
-        return sum(m.short[node] + m.excess[node] for node in m.served)
+        return sum(m.short[each] + m.excess[each] for each in m.served)
 
     return model

@@ -8,18 +8,19 @@ import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.water import shares
-from pipeopt.models.water.problem import SizingProblem
+from pipeopt.models.water.problem import LoadedTree, SizingProblem
 
 
 def build(problem: SizingProblem) -> Model:
-    model = shares.build(problem)
-    model.nodes = pyo.Set(initialize=list(problem.limits))
-    model.head = pyo.Var(model.nodes, bounds=lambda m, node: bounds(*problem.limits[node]))
+    return shares.build(problem, _heads_at_nodes)
 
-    @model.Constraint(model.pipes)
+
+def _heads_at_nodes(load: Model, tree: LoadedTree) -> None:
+    load.nodes = pyo.Set(initialize=list(tree.limits))
+    load.head = pyo.Var(load.nodes, bounds=lambda m, node: bounds(*tree.limits[node]))
+
+    @load.Constraint(load.model().pipes)
     def head_falls_along_pipe(m: Model, pipe: str) -> Term:
         """H[upstream] - H[downstream] = Σ_k h[p, k] x[p, k]  (eq. 8, pipe by pipe)."""
-        branch = problem.branches[pipe]
+        branch = tree.branches[pipe]
         return m.head[branch.upstream] - m.head[branch.downstream] == m.loss[pipe]
-
-    return model

@@ -17,7 +17,15 @@ from pipeopt.data.loading import load_with
 from pipeopt.runners.cli.arguments import split_names
 from pipeopt.runners.cli.terminal import say, warn
 
-_LIMITS = ("min_pressure", "max_pressure", "min_velocity", "max_velocity", "rules")
+_LIMITS = (
+    "min_pressure",
+    "max_pressure",
+    "min_velocity",
+    "max_velocity",
+    "min_segment",
+    "stock_length",
+    "rules",
+)
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -39,6 +47,8 @@ class CaseSource:
     max_pressure: Annotated[str | None, _flag("M", "In metres, or with a unit.")] = None
     min_velocity: Annotated[str | None, _flag("M/S", "In m/s, or with a unit: 2ft/s.")] = None
     max_velocity: Annotated[str | None, _flag("M/S", "In m/s, or with a unit.")] = None
+    min_segment: Annotated[str | None, _flag("M", "The shortest run of one size in a pipe.")] = None
+    stock_length: Annotated[str | None, _flag("M", "Split pipes in whole lengths of this.")] = None
     rules: Annotated[str | None, _flag("NAME", "A sewer's set of limits: cpheeo.")] = None
     changes: Annotated[
         list[str] | None,

@@ -29,8 +29,8 @@ def show_result(result: Result, as_json: bool) -> None:
     if result.tables:
         _show_table("Pipes", _pipe_view(result), result.case)
         _show_table("Nodes", result.nodes, result.case)
-        if len(result.pumps):
-            _show_table("Pumps and valves", result.pumps, result.case)
+        _show_table("Pumps and valves", result.pumps, result.case)
+        _show_table("Load cases", result.loads, result.case)
         _show_table("Bill of quantities", result.quantities, result.case)
     for name, table in result.details.items():
         _show_table(name.replace("_", " ").capitalize(), table, result.case)
@@ -67,6 +67,7 @@ def show_comparison(results: Sequence[Result], as_json: bool) -> None:
     say()
     say(f"Diameters ({case.units.diameter}); a split pipe shows each size's share of its length")
     _print_frame(comparison.diameters(results))
+    _show_table("Pumps", comparison.pumping(results), case)
 
 
 def _unfitness(result: Result) -> str:
@@ -116,6 +117,9 @@ def _verdict(result: Result) -> str:
 
 def show_verdict(result: Result) -> None:
     say(_verdict(result))
+    if result.design and result.design.lifts and result.costs:
+        pipes, pumps, energy = map(_money, result.costs.values())
+        say(f"of which pipes {pipes}, pumps {pumps}, and the present worth of energy {energy}")
     _explain(result, "")
 
 

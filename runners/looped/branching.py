@@ -9,9 +9,10 @@ from math import inf
 import numpy as np
 
 from pipeopt.models.looped.boxes import Box
-from pipeopt.models.looped.simulation import Simulator, State
+from pipeopt.models.looped.states import State
 from pipeopt.models.numerics import Array
 from pipeopt.runners.looped.relaxation import Point, Relaxation
+from pipeopt.runners.looped.steps import Stepper
 from pipeopt.runners.solvers.matrix import Hints
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, ModelSize
 
@@ -24,12 +25,12 @@ _NARROWEST = 1e-8
 class Branching:
     """The box with the least bound is always the next, so that bound holds for them all."""
 
-    def __init__(self, relaxation: Relaxation, ceiling: float = inf) -> None:
-        self._relaxation, self._simulator = relaxation, Simulator(relaxation.network)
-        curves = relaxation.network.curves
+    def __init__(self, relaxation: Relaxation, stepper: Stepper, ceiling: float = inf) -> None:
+        self._relaxation, self._stepper = relaxation, stepper
+        curves = stepper.curves
         cheapest = float(np.minimum.reduceat(curves.cost, curves.first).sum())
         self._order = count()
-        self._open = [(cheapest, 0, 0, relaxation.ranges.whole)]
+        self._open = [(cheapest, 0, 0, relaxation.whole)]
         self._nodes = _NODES
         self._closed = inf
         """The least bound of the boxes that were closed short of the ceiling."""
@@ -62,7 +63,7 @@ class Branching:
     def _examine(
         self, floor: float, waited: int, wide: Box, budget: Budget
     ) -> tuple[float, int, tuple[Box, ...], State | None]:
-        box = self._relaxation.ranges.tightened(wide)
+        box = self._relaxation.tightened(wide)
         if box is None:
             return inf, 0, (), None
         answer, point = self._relaxation.solve(box, budget, Hints(), relaxed=True)
@@ -86,11 +87,17 @@ class Branching:
             # Smaller boxes do not help with the sizes off the loops, but more nodes do.
             self._nodes += self._nodes // 10 if answer.reason else 0
             bound, point, waited = max(bound, min(answer.bound or bound, cutoff)), whole or point, 0
-            state = whole and self._simulator.run(whole.shares, whole.flow)
+            state = whole and self._state_of(whole, budget)
         ceiling = min(self.ceiling, state.cost if state and state.holds else inf)
         if bound >= ceiling * (1 - budget.gap - 1e-10):
             return bound, 0, (), state
         return bound, waited, _split(box, point), state
+
+    def _state_of(self, point: Point, budget: Budget) -> State:
+        flows = point.flow.reshape(len(self._stepper.problem.loads), -1)
+        return self._stepper.trim(
+            self._stepper.evaluator.run(point.shares, point.lift, flows), budget
+        )
 
     def _ripe(self, bound: float, point: Point | None) -> bool:
         """An LP is far quicker, but its bound rises only to the cost of split pipes."""

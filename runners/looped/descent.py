@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeopt.models.looped.simulation import State
+from pipeopt.models.looped.states import State
 from pipeopt.models.numerics import Array
 from pipeopt.runners.looped.steps import Step, Stepper
 from pipeopt.runners.solvers.matrix import Hints
@@ -24,8 +24,7 @@ def relax(stepper: Stepper, state: State, budget: Budget) -> Step | None:
 
 def loosen(stepper: Stepper, state: State, budget: Budget) -> State:
     """The best split design near `state`. Whether a pipe is doubled stays as it is."""
-    network = stepper.network
-    doubled = np.array([pipe.parallel for pipe in network.case.pipes])[network.curves.pipe]
+    doubled = np.array([pipe.parallel for pipe in stepper.problem.case.pipes])[stepper.curves.pipe]
     allowed, best, promise = ~doubled | (state.shares > 0), state, np.inf
     for count, step in enumerate(_steps(stepper, state, allowed, 0.1, budget, strict=True)):
         best = min(best, step.state, key=lambda each: each.rank)
@@ -40,7 +39,7 @@ def _steps(
     stepper: Stepper, state: State, allowed: Array, widest: float, budget: Budget, strict: bool
 ) -> Iterator[Step]:
     """A flow that swings back has overshot, so its reach shrinks; one that goes on gains reach."""
-    reach, change = np.full(len(state.flow), widest), np.zeros(len(state.flow))
+    reach, change = np.full(state.flows.shape, widest), np.zeros(state.flows.shape)
     basis, count = None, 0
     while step := stepper.step(
         state, allowed, reach, budget, Hints(basis=basis), True, True, strict

@@ -59,7 +59,7 @@ def run_exact(case: WaterCase, solver: Solver, budget: Budget, seed: int = DEFAU
         raise UnfitError(f"looped-exact cannot run on {solver.name}, as {objection}; use highs")
     budget = budget.or_default_limit(EXACT_SECONDS)
     search = Search(case, SOLVERS["highs"] if is_global else solver, "single", seed)
-    patience = min(6 * max(len(search.network.forest.chords), 1) ** 2, search.patience // 3)
+    patience = min(6 * max(len(search.problem.base.forest.chords), 1) ** 2, search.patience // 3)
     outcome = _search(search, budget.fraction(0.4), patience)
     if outcome.infeasible or outcome.reason == INTERRUPTED:
         return outcome
@@ -75,20 +75,22 @@ def _run(case: WaterCase, solver: Solver, sizes: Sizes, budget: Budget, seed: in
 
 
 def _search(search: Search, budget: Budget, patience: int) -> Outcome:
-    if causes := plain_causes(search.network, search.sizes):
+    if causes := plain_causes(search.problem, search.sizes):
         return Outcome(infeasible=True, causes=causes)
     return search.run(budget, patience)
 
 
 def _can_bound(search: Search, budget: Budget) -> bool:
-    corners = Ranges(search.network).corners * len(search.network.curves.pipe)
+    corners = sum(Ranges(each).corners * len(each.curves.pipe) for each in search.problem.loads)
     return corners < _CORNERS_A_SECOND * budget.seconds_left
 
 
 def _branch(search: Search, solver: Solver, budget: Budget, searched: Outcome) -> Outcome:
     best, branching, reason = search.best, None, ""
     try:
-        branching = Branching(Relaxation(search.network, solver), best.cost)
+        branching = Branching(
+            Relaxation(search.problem, solver), search.workshop.stepper, best.cost
+        )
         _estimate_plateau(branching, search, budget)
         for state in branching.run(budget):
             if best.offer(state):
@@ -118,13 +120,13 @@ def _estimate_plateau(branching: Branching, search: Search, budget: Budget) -> N
 
 
 def _solve_whole(search: Search, solver: Solver, budget: Budget, searched: Outcome) -> Outcome:
-    network, best = search.network, search.best
+    stepper, best = search.workshop.stepper, search.best
     # With the known design's cost as a ceiling, `infeasible` proves that design the best.
     ceiling = best.cost * (1 - budget.gap / 2)
-    model = minlp.build(Ranges(network), ceiling)
+    model = minlp.build(search.problem, ceiling)
     answer = solver.solve(model, budget)
     if answer.objective is not None:
-        best.offer(search.workshop.stepper.simulator.run(minlp.read_shares(model)))
+        best.offer(stepper.trim(stepper.evaluator.run(*minlp.read_design(model)), budget))
     outcome = replace(best.outcome(answer.reason), size=answer.size, notes=searched.notes)
     if answer.infeasible:
         return (

@@ -7,43 +7,65 @@ import numpy as np
 
 from pipeopt.models.looped import envelope
 from pipeopt.models.looped.boxes import Box, Ranges
-from pipeopt.models.looped.network import Network
-from pipeopt.models.numerics import Array
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.numerics import Array, Values
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.matrix import Hints
-from pipeopt.runners.solvers.template import Template
+from pipeopt.runners.solvers.template import Template, in_load
 from pipeopt.runners.solvers.terms import Answer, Budget
 
 
 class Point(NamedTuple):
     shares: Array
+    lift: Array
     flow: Array
     error: Array
     """Metres by which each pipe's loss in the model is off its true loss."""
 
 
 class Relaxation:
-    def __init__(self, network: Network, solver: Solver) -> None:
-        self.network, self.ranges = network, Ranges(network)
-        self._template = Template(envelope.build(self.ranges), solver)
-        self._looped = np.flatnonzero(network.on_loop[network.curves.pipe])
+    """Its boxes, flows and errors run over the pipes under each load in turn."""
+
+    def __init__(self, problem: LoopedProblem, solver: Solver) -> None:
+        self.problem, self.solver = problem, solver
+        self._ranges = [Ranges(network) for network in problem.loads]
+        self._template = Template(envelope.build(problem, self._ranges), solver)
+        self._looped = [np.flatnonzero(each.on_loop[each.curves.pipe]) for each in problem.loads]
+        self.whole = _joined([ranges.whole for ranges in self._ranges])
+
+    def tightened(self, box: Box) -> Box | None:
+        parts = [each for each in map(Ranges.tightened, self._ranges, self._parts(box)) if each]
+        return _joined(parts) if len(parts) == len(self._ranges) else None
 
     def solve(
         self, box: Box, budget: Budget, hints: Hints, relaxed: bool, cutoff: float = inf
     ) -> tuple[Answer, Point | None]:
-        network, curves, looped = self.network, self.network.curves, self._looped
-        there, flow, loss = self.ranges.polygons(box, looped)
-        data = {
-            "there": there.ravel(),
-            "flow": (flow * there).ravel(),
-            "loss": (loss * there).ravel(),
-        }
+        polygons = list(map(Ranges.polygons, self._ranges, self._parts(box), self._looped))
+        data: dict[str, Values] = {}
+        for index, (there, flow, loss) in enumerate(polygons):
+            corners = {"there": there, "flow": flow * there, "loss": loss * there}
+            data |= in_load(index, {name: each.ravel() for name, each in corners.items()})
         found = self._template.solve(data, budget.quietly(), hints, relaxed, cutoff)
         if found.answer.objective is None:
             return found.answer, None
         values = self._template.variables.split(found.values)
-        weight, pipe = values["weight"].reshape(there.shape), curves.pipe[looped]
         shares = values["share"] * (values["share"] > 1e-6) if relaxed else values["share"].round()
+        by_load = [
+            self._flows_and_errors(index, shares, values[f"under[{index}].weight"], flow, loss)
+            for index, (_, flow, loss) in enumerate(polygons)
+        ]
+        flows, errors = np.concatenate(by_load, axis=1)
+        return found.answer, Point(shares, values["lift"], flows, errors)
+
+    def _parts(self, box: Box) -> list[Box]:
+        return list(map(Box, *(np.split(side, len(self._ranges)) for side in box)))
+
+    def _flows_and_errors(
+        self, index: int, shares: Array, weight: Array, flow: Array, loss: Array
+    ) -> tuple[Array, Array]:
+        network, looped = self.problem.loads[index], self._looped[index]
+        curves, weight = network.curves, weight.reshape(flow.shape)
+        pipe = curves.pipe[looped]
 
         def by_pipe(each: Array) -> Array:
             return np.bincount(pipe, each, len(network.ids))
@@ -53,5 +75,8 @@ class Relaxation:
         true_loss = curves.loss(flows[pipe], looped) * shares[looped]
         error = abs(by_pipe(true_loss - (weight * loss).sum(1)))
         beyond = np.maximum(size - curves.most[looped], curves.least[looped] - size).clip(0)
-        error += by_pipe(abs(true_loss) * np.minimum(beyond / size, 1))
-        return found.answer, Point(shares, flows, error)
+        return flows, error + by_pipe(abs(true_loss) * np.minimum(beyond / size, 1))
+
+
+def _joined(boxes: list[Box]) -> Box:
+    return Box(*np.concatenate(boxes, axis=1))

@@ -8,7 +8,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pipeopt.models.looped.network import Network
-from pipeopt.models.looped.simulation import State
+from pipeopt.models.looped.states import State
 from pipeopt.models.numerics import Array
 from pipeopt.runners.looped.steps import Step, Stepper
 from pipeopt.runners.solvers.matrix import Hints
@@ -25,14 +25,14 @@ def dive(
 
     One in every `care` of the split pipes is barred at each step.
     """
-    curves = stepper.network.curves
+    curves = stepper.curves
     option = np.arange(len(curves.pipe))
     allowed, promise, basis = np.ones(len(option), bool), state.cost, None
     while True:
         small = np.minimum.reduceat(np.where(state.shares > 0, option, len(option)), curves.first)
         large = np.maximum.reduceat(np.where(state.shares > 0, option, 0), curves.first)
         if not len(split := np.flatnonzero(small < large)):
-            return state
+            return stepper.trim(state, budget)
         # Costly choices that are nearly made come first, while the rest can still make up for them.
         stake = abs(curves.cost[large] - curves.cost[small])
         sure = np.maximum.reduceat(state.shares, curves.first) ** 3
@@ -50,7 +50,8 @@ def dive(
                 if step.promise < promise + 0.3 * stake[batch].sum():
                     break
         if not tries:
-            return stepper.simulator.run((option == large[curves.pipe]) * 1.0, state.flow)
+            largest = stepper.evaluator.near(state, (option == large[curves.pipe]) * 1.0)
+            return stepper.trim(largest, budget)
         (state, promise, _, basis), allowed = min(tries, key=lambda each: each[0].promise)
 
 
@@ -61,7 +62,7 @@ def round_at_once(
     found: list[State] = []
     hints, budget = Hints(most_nodes=_NODES // 2), replace(budget, gap=reach * 3e-3)
     for _ in range(4):
-        allowed = _next_to(stepper.network, state.shares > 0, 1)
+        allowed = stepper.problem.ladders.next_to(state.shares > 0, 1)
         if (step := stepper.step(state, allowed, reach, budget, hints, elastic=False)) is None:
             break
         state, reach = step.state, 0.7 * reach
@@ -75,11 +76,13 @@ def improve(
     stepper: Stepper, state: State, partner: State, rng: np.random.Generator, budget: Budget
 ) -> State:
     """Resizes one region, round a node that misses a limit if any does."""
-    network, curves = stepper.network, stepper.network.curves
-    size = abs(state.flow)[curves.pipe]
-    strained = curves.pipe[(state.shares > 0) & ((size > curves.most) | (size < curves.least))]
-    missing = np.flatnonzero((state.head < network.low) | (state.head > network.high))
-    missing = np.append(missing, network.start[strained])
+    missing = np.zeros(0, int)
+    for network, load in zip(stepper.problem.loads, state.loads, strict=True):
+        curves = network.curves
+        size = abs(load.flow)[curves.pipe]
+        strained = curves.pipe[(state.shares > 0) & ((size > curves.most) | (size < curves.least))]
+        failing = np.flatnonzero((load.head < network.low) | (load.head > network.high))
+        missing = np.concatenate([missing, failing, network.start[strained]])
     nodes = np.arange(len(network.low)) if state.holds or not len(missing) else missing
     free = _region(network, rng.choice(nodes, rng.integers(1, 3)), rng)
     return _resize(stepper, state, partner, free, rng, budget)
@@ -95,15 +98,14 @@ def _resize(
 ) -> State:
     """By MILP. If the simulation shows the answer to fail, it is linearised there and solved again
     with less reach. The sizes of `partner` may be taken anywhere."""
-    network = stepper.network
-    free = pipes[network.curves.pipe]
+    free, ladders = pipes[stepper.curves.pipe], stepper.problem.ladders
     width = int(rng.choice([1, 1, 2, 2, 4, 12] if pipes.sum() <= 25 else [1, 2]))
     reach = float(np.exp(rng.uniform(np.log(0.08), np.log(1.5))))
     cutoff = state.cost * (1 - 1e-9) if state.holds else inf
     best = trial = state
     for _ in range(4):
         used = trial.shares > 0
-        allowed = used | (free & _next_to(network, used, width)) | (partner.shares > 0)
+        allowed = used | (free & ladders.next_to(used, width)) | (partner.shares > 0)
         start = stepper.start_at(trial) if trial.holds or not state.holds else None
         hints = Hints(start, most_nodes=_NODES)
         step = stepper.step(
@@ -120,7 +122,7 @@ def _resize(
 
 def kick(stepper: Stepper, state: State, rng: np.random.Generator, budget: Budget) -> State:
     """Forces another size on a pipe, and resizes its region to suit. The answer may cost more."""
-    network, curves = stepper.network, stepper.network.curves
+    network, curves = stepper.problem.base, stepper.curves
     others = np.flatnonzero(state.shares == 0)
     if not len(others):
         return state
@@ -131,18 +133,9 @@ def kick(stepper: Stepper, state: State, rng: np.random.Generator, budget: Budge
     kicked = np.where(curves.pipe == pipe, np.arange(len(curves.pipe)) == option, state.shares)
     free = _region(network, network.start[[pipe]], rng, small=True)
     held = np.arange(len(free)) == pipe
-    trial = stepper.simulator.run(kicked, state.flow)
+    trial = stepper.trim(stepper.evaluator.near(state, kicked), budget)
     trial = _resize(stepper, trial, trial, free & ~held, rng, budget)
     return _resize(stepper, trial, trial, free, rng, budget)
-
-
-def _next_to(network: Network, used: Array, width: int) -> Array:
-    same_pipe, near = np.diff(network.curves.pipe) == 0, used
-    for _ in range(width):
-        near = (
-            near | np.append(near[1:] & same_pipe, False) | np.append(False, near[:-1] & same_pipe)
-        )
-    return near
 
 
 def _region(

@@ -9,8 +9,9 @@ from typing import Literal
 
 from pipeopt.data import Design, InputError
 from pipeopt.data.water import WaterCase
-from pipeopt.models.looped.network import Network
-from pipeopt.models.looped.simulation import State
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.looped.states import State
+from pipeopt.models.water.families import one_family_each
 from pipeopt.runners.looped.plans import ContinuousPlan, SizingPlan
 from pipeopt.runners.looped.workshop import Finding, Workshop
 from pipeopt.runners.method import Outcome
@@ -60,7 +61,7 @@ class Incumbent:
 
 class Search:
     def __init__(self, case: WaterCase, solver: Solver, sizes: Sizes, seed: int) -> None:
-        self.network = Network(case)
+        self.problem = LoopedProblem(case)
         self._solver, self.sizes = solver, sizes
         self._plan = (ContinuousPlan if sizes == "continuous" else SizingPlan)(_checked(seed))
         self.best = Incumbent(case, self._design_of)
@@ -68,7 +69,7 @@ class Search:
 
     def run(self, budget: Budget, patience: int) -> Outcome:
         """Until `patience` tasks in a row bring no gain, and as many as led to the last."""
-        case, best = self.network.case, self.best
+        case, best = self.problem.case, self.best
         lack = _why_not_ipopt(case)
         # What a task has when the time is up must still reach this process, and be verified.
         early = budget.quietly().fraction(0.97)
@@ -101,7 +102,7 @@ class Search:
 
     @property
     def patience(self) -> int:
-        network = self.network
+        network = self.problem.base
         loops = len(network.forest.chords)
         usual = min(min(5 * loops, 25) * loops + 8 * len(network.ids), 800)
         # A tiny network has few designs to find.
@@ -113,8 +114,8 @@ class Search:
 
     def _design_of(self, state: State) -> Design:
         if self.sizes == "continuous":
-            return self.workshop.continuous.conduits.design(state.shares)
-        return self.network.design(state.shares)
+            return self.workshop.continuous.conduits.design(state.shares, state.lift)
+        return self.problem.design(state.shares, state.lift)
 
 
 def _checked(seed: object) -> int:
@@ -126,6 +127,6 @@ def _checked(seed: object) -> int:
 def _why_not_ipopt(case: WaterCase) -> str | None:
     if not SOLVERS["ipopt"].find():
         return "Ipopt is not installed"
-    if case.cost_curve is None or case.cost_curve.exponent <= 0:
+    if any(not f.price or f.price.exponent <= 0 for f in one_family_each(case).values()):
         return "the prices give no rising cost curve for Ipopt"
     return None

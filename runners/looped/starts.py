@@ -6,6 +6,7 @@ import numpy as np
 from pipeopt.data.forest import grow_forest
 from pipeopt.data.spanning import SpanningTree, without_pipes
 from pipeopt.models.looped.network import Network
+from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.numerics import Array
 
 _BORE_BY_FLOW = 0.42
@@ -48,3 +49,13 @@ def with_swaps(network: Network, bore: Array, flow: Array, rng: np.random.Genera
         flow[pipes] -= signs * signs[idle] * flow[pipes[idle]]
         bore[pipes] = scale * (abs(flow[pipes]) + 1e-6) ** _BORE_BY_FLOW
     return bore
+
+
+def lifts(problem: LoopedProblem, rng: np.random.Generator) -> Array:
+    """On a loop, about what opens the pump: from a shut one, an LP sees no gain in lifting."""
+    if not problem.pumps_on_loop:
+        return np.zeros(len(problem.lifts))
+    network = problem.base
+    inlets = network.start[problem.pump_links]
+    behind = np.where(network.is_root[inlets], network.low.max() - network.high[inlets], 0.0)
+    return np.maximum(behind, 0) + rng.exponential(8, len(inlets))

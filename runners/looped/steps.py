@@ -6,18 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeopt.models.looped import linearised
-from pipeopt.models.looped.network import Network
-from pipeopt.models.looped.simulation import METRES_A_FLOW, Simulator, State
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.looped.states import HOLDS, Evaluator, State
 from pipeopt.models.numerics import Array, Values
+from pipeopt.runners.looped.linearising import Lineariser
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.matrix import Hints
-from pipeopt.runners.solvers.template import Template
+from pipeopt.runners.solvers.template import Template, in_load
 from pipeopt.runners.solvers.terms import Budget, ModelSize
 
-_MOST_LOSS = 1e4
-"""Metres. A solver's tolerance on the share of an option that loses more is worth real head."""
-_SHUT_SLOPE = 1e5
-"""Of a shut valve: steep enough to stop the flow, and within what a solver can scale."""
+_MOST_TRIMS = 8
 
 
 class Step(NamedTuple):
@@ -25,24 +23,23 @@ class Step(NamedTuple):
     promise: float
     """The model's cost, with the price of what it expects to miss."""
     change: Array
+    """Of the flow, by load and pipe."""
     basis: Any
 
 
 class Stepper:
-    def __init__(self, network: Network, solver: Solver) -> None:
-        self.network, self.simulator = network, Simulator(network)
-        self.template = Template(linearised.build(network), solver)
+    def __init__(self, problem: LoopedProblem, solver: Solver) -> None:
+        self.problem, self.evaluator = problem, Evaluator(problem)
+        self.curves = curves = problem.base.curves
+        self.template = Template(linearised.build(problem), solver)
         self.effort = 0.0
         """So far, in about the time of one LP."""
         self.size: ModelSize | None = None
-        curves = network.curves
-        lengths = np.array([pipe.length for pipe in network.case.pipes])
-        self.trickle = np.minimum.reduceat(
-            curves.flow_for(2e-3 * lengths[curves.pipe]), curves.first
-        )
-        """What each pipe's smallest option carries at a gentle gradient."""
-        self.trickle[lengths == 0] = 1.0
         self.head_price = float(np.maximum.reduceat(curves.cost, curves.first).sum()) / 10 or 1.0
+        # A metre that is missed must cost more than a metre of lift.
+        drawn = max(abs(net.demand[~net.is_root]).sum() * net.unit for net in problem.loads)
+        self.head_price += 10 * sum(rates.price(drawn, drawn) for rates in problem.rates)
+        self._loads = [Lineariser(each, self.head_price) for each in self.evaluator.simulators]
 
     def start_at(self, state: State) -> Array:
         start = np.full(len(self.template.variables.members), np.nan)
@@ -62,58 +59,29 @@ class Stepper:
     ) -> Step | None:
         """`reach` is the part of itself by which each flow may change.
 
-        Relaxed, a pipe keeps the limits on its flow only on average over its sizes. With `strict`
-        each size keeps them, as a split pipe must.
+        Relaxed, a pipe keeps its class and the limits on its flow only on average over its sizes.
+        With `strict` each size keeps them, as a split pipe must.
         """
-        network, curves = self.network, self.network.curves
-        scale = abs(state.flow) + self.trickle
-        radius = reach * scale * network.on_loop
-        flow, around = state.flow[curves.pipe], radius[curves.pipe]
-        loss = curves.loss(flow)
-        allowed = allowed & ((abs(loss) <= _MOST_LOSS) | (state.shares > 0))
-        # A lower limit holds the way that the water now runs.
-        least = np.where(
-            (curves.least > 0) & (abs(flow) > self.simulator.still), curves.least, -curves.most
-        )
-        low, high = np.where(flow < 0, (-curves.most, -least), (least, curves.most))
-        if relaxed:
-            # A little of a huge size would make up for much of one that is far too small.
-            carries = curves.most >= abs(flow) - around / 2
-            last = np.append(np.diff(curves.pipe) > 0, True)
-            fair = allowed & (last | carries | np.roll(carries, -1) | (state.shares > 0.5))
-            allowed = fair | (allowed & (network.by_pipe(fair) == 0)[curves.pipe])
-        else:
-            # Enlarging a narrow pipe changes its flow far more than its loss.
-            others = np.flatnonzero(allowed & (state.shares < 1) & network.on_loop[curves.pipe])
-            settled = self.simulator.settling_flows(state, others)
-            shift = settled - flow[others]
-            loss[others] = curves.loss(settled, others) - state.slope[curves.pipe[others]] * shift
-            np.maximum.at(radius, curves.pipe[others], min(3 * np.max(reach), 1) * abs(shift))
-        down, up = -radius, radius
-        if strict:
-            # A size in use may be a little beyond its limit, and the flow is then brought back.
-            room = np.minimum(flow - low, high - flow)
-            fits = allowed & (room >= np.where(state.shares > 0, -around / 2, around) - 1e-12)
-            allowed = fits | (allowed & (network.by_pipe(fits) == 0)[curves.pipe])
-            binding = fits & network.on_loop[curves.pipe]
-            down = np.maximum.reduceat(np.where(binding, low - flow, -inf), curves.first).clip(down)
-            up = np.minimum.reduceat(np.where(binding, high - flow, inf), curves.first).clip(
-                None, up
-            )
-        shut = curves.is_shut(state.flow, curves.first)
-        widest = np.maximum(radius, scale)[curves.pipe]
-        data = {
+        problem, flows = self.problem, state.flows
+        allowed, may_exceed = self._one_class(state, allowed) if strict else (allowed, 1.0)
+        by_load = []
+        for lineariser, load, own_reach in zip(
+            self._loads, state.loads, np.broadcast_to(reach, flows.shape), strict=True
+        ):
+            allowed, own = lineariser.at(state.shares, load, allowed, own_reach, relaxed, strict)
+            by_load.append(own)
+        data: dict[str, Values] = {
             "allowed": allowed,
-            "loss": loss * allowed,
-            "room_down": np.maximum(low - flow, -widest) * allowed,
-            "room_up": np.minimum(high - flow, widest) * allowed,
-            "slope": np.where(shut, _SHUT_SLOPE, state.slope) * network.on_loop,
-            "least_change": down,
-            "most_change": up,
+            "may_exceed": may_exceed,
+            "lift_price": problem.lift_prices(flows),
             "head_price": self.head_price,
-            "flow_price": self.head_price * METRES_A_FLOW / scale,
             "leeway": inf if elastic else 0.0,
         }
+        for index, (own, slope) in enumerate(
+            zip(by_load, self._pumping_slopes(state), strict=True)
+        ):
+            own |= {name: own[name] * allowed for name in ("loss", "room_down", "room_up")}
+            data |= in_load(index, own | {"pumping_slope": slope})
         found = self.template.solve(data, budget.quietly(), hints, relaxed)
         self.effort += 1 + found.pivots / 200 if relaxed else 10 + found.pivots / 20
         if found.answer.objective is None:
@@ -121,7 +89,44 @@ class Stepper:
         self.size = found.answer.size
         values = self.template.variables.split(found.values)
         shares = values["share"] if relaxed else values["share"].round()
-        shares = np.where((shares > 1e-7) | (shares * abs(loss) > 1e-7), shares, 0.0) * allowed
-        shares /= network.by_pipe(shares)[curves.pipe]
-        after = self.simulator.run(shares, state.flow + values["change"])
-        return Step(after, found.answer.objective, values["change"], found.basis)
+        loss = np.max([abs(own["loss"]) for own in by_load], axis=0)
+        shares = np.where((shares > 1e-7) | (shares * loss > 1e-7), shares, 0.0) * allowed
+        shares /= problem.base.by_pipe(shares)[self.curves.pipe]
+        change = np.array([values[f"under[{index}].change"] for index in range(len(flows))])
+        after = self.evaluator.run(shares, values["lift"], flows + change)
+        after = after if relaxed else self.trim(after, budget)
+        return Step(after, found.answer.objective, change, found.basis)
+
+    def trim(self, state: State, budget: Budget) -> State:
+        """The best lifts for these sizes. Off the loops they move no flow, so one LP does."""
+        best, reach = state, 0.5
+        for _ in range(_MOST_TRIMS if self.problem.pumps_on_loop else min(len(state.lift), 1)):
+            step = self.step(state, state.shares > 0, reach, budget, Hints(), relaxed=True)
+            if step is None:
+                break
+            moved, state, reach = abs(step.state.lift - state.lift).max(), step.state, 0.6 * reach
+            best = min(best, state, key=lambda each: each.rank)
+            if moved < HOLDS:
+                break
+        return best
+
+    def _pumping_slopes(self, state: State) -> Array:
+        """By load and pump, what one more unit of flow costs at the present lift."""
+        problem = self.problem
+        slopes = np.zeros((len(problem.loads), len(state.lift)))
+        for j, flow in enumerate(problem.pump_flows(state.flows).T):
+            slopes[flow.argmax(), j] += problem.rates[j].rated
+            slopes[problem.daily_load[j], j] += problem.rates[j].daily
+        return slopes * state.lift * [[network.unit] for network in problem.loads]
+
+    def _one_class(self, state: State, allowed: Array) -> tuple[Array, Array]:
+        """Holds each pipe to the lowest class that stands its present pressure."""
+        problem, pipe = self.problem, self.curves.pipe
+        if not problem.steps:
+            return allowed, np.zeros(0)
+        pressure = problem.greatest_pressures(state.lift, [load.head for load in state.loads])
+        strongest = np.maximum.reduceat(np.where(allowed, problem.ratings, 0), self.curves.first)
+        needed = np.minimum(pressure - 10 * HOLDS, strongest)
+        of_pipe = dict(zip(problem.ids, needed.tolist(), strict=True))
+        exceeded = [step < of_pipe[p] for p, steps in problem.steps.items() for step in steps[:-1]]
+        return allowed & (problem.ratings >= needed[pipe]), np.array(exceeded, float)

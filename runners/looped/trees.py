@@ -128,7 +128,7 @@ def _size(case: WaterCase, left_out: tuple[str, ...], budget: Budget) -> Tree:
         nodes=tuple(replace(node, max_pressure=None) for node in tree.nodes),
         limits=replace(tree.limits, max_pressure=None),
     )
-    if not (fit.bounds_a_head_from_above(uncapped) or fit.ties_sizes(tree)):
+    if not any(objection(uncapped) for objection in fit.AGAINST_MERGING):
         sized = merge.run(uncapped, budget)
         if sized.design is None or uncapped == tree or not verify(tree, sized.design).violations:
             return Tree(left_out, sized, 0.0)
@@ -138,10 +138,10 @@ def _size(case: WaterCase, left_out: tuple[str, ...], budget: Budget) -> Tree:
 def _shortfall(problem: SizingProblem) -> float:
     if unsizable := sum(not options for options in problem.options.values()):
         return 1e9 * unsizable
-    reach = reachable_heads(problem.forest, problem.limits, problem.losses)
     return sum(
-        max(low - reach[node].high, reach[node].low - high, 0)
-        for node, (low, high) in problem.limits.items()
+        max(tree.limits[node].low - reach.high, reach.low - tree.limits[node].high, 0)
+        for tree in problem.loads
+        for node, reach in reachable_heads(tree.forest, tree.limits, tree.losses).items()
     )
 
 

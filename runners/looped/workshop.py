@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeopt.data.water import WaterCase
-from pipeopt.models.looped.network import Network
-from pipeopt.models.looped.simulation import Simulator, State
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.looped.states import Evaluator, State
 from pipeopt.runners.looped import descent, rounding, starts
 from pipeopt.runners.looped.continuous import Continuous
 from pipeopt.runners.looped.steps import Stepper
@@ -40,17 +40,18 @@ class Workshop:
     def __init__(
         self, case: WaterCase, solver: Solver, budget: Budget, with_ipopt: bool, split: bool
     ) -> None:
-        self.network = Network(case)
+        self.problem = LoopedProblem(case)
+        self.network = self.problem.base
         self._solver, self._budget = solver, budget
         self._with_ipopt, self._split = with_ipopt, split
 
     @cached_property
     def stepper(self) -> Stepper:
-        return Stepper(self.network, self._solver)
+        return Stepper(self.problem, self._solver)
 
     @cached_property
     def continuous(self) -> Continuous:
-        return Continuous(self.network, self._budget)
+        return Continuous(self.problem, self._budget)
 
     @property
     def size(self) -> ModelSize | None:
@@ -61,7 +62,9 @@ class Workshop:
 
     def largest(self) -> State:
         """Most often it holds, which gives even the shortest run a design."""
-        return Simulator(self.network).run(self.network.curves.least_of(-self.network.curves.bore))
+        curves, lift = self.network.curves, np.zeros(len(self.problem.lifts))
+        state = Evaluator(self.problem).run(curves.least_of(-curves.bore), lift)
+        return self.stepper.trim(state, self._budget) if len(lift) else state
 
     def explore(self, origin: State | None, rng: Random) -> Finding:
         """Hops from one local optimum of the relaxation to another, on from the best."""
@@ -75,7 +78,7 @@ class Workshop:
 
     def begin(self, rng: Random) -> Finding:
         """The quickest way to a fair design."""
-        start = self._simulate(starts.from_tree(self.network, rng))
+        start = self._simulate(starts.from_tree(self.network, rng), self._lifts(None, rng))
         step = descent.relax(self.stepper, start, self._budget)
         single = rounding.dive(self.stepper, step.state if step else start, rng, self._budget, 2)
         return self._found("begin", single=single, answer=self._loosened(single))
@@ -86,7 +89,7 @@ class Workshop:
         single = single or rounding.dive(stepper, guide, rng, budget)
         single = rounding.improve(stepper, single, single, rng, budget)
         doubles = any(pipe.parallel for pipe in self.network.case.pipes)
-        guide = stepper.simulator.run(guide.shares, guide.flow)
+        guide = stepper.evaluator.near(guide, guide.shares)
         answer = self._loosened(single, *([] if doubles else [guide]))
         return self._found("round", single=single, answer=answer, rounding=(reach, guide.cost))
 
@@ -103,7 +106,8 @@ class Workshop:
     def hop_continuously(self, origin: State | None, rng: Random) -> Finding:
         bore = None if origin is None else self.continuous.whole_bores(origin.shares)
         start = self._shaken(bore, origin, rng)
-        return Finding(answer=self.continuous.exact(start, rng, self._budget))
+        lift = self._lifts(origin, rng)
+        return Finding(answer=self.continuous.exact(start, lift, rng, self._budget))
 
     def _found(self, kind: str, **found: Any) -> Finding:
         effort, self.stepper.effort = self.stepper.effort, 0.0
@@ -119,12 +123,16 @@ class Workshop:
         network = self.network
         logs = np.log(network.curves.bore)
         bore = None if origin is None else np.exp(network.by_pipe(origin.shares * logs))
-        start = self._shaken(bore, origin, rng)
+        start, lift = self._shaken(bore, origin, rng), self._lifts(origin, rng)
         if self._with_ipopt and (origin is None or rng.random() < 0.2):
             self.stepper.effort += _LPS_AN_NLP
-            smoothed = self.continuous.rough(start, self._budget)
-            start = start if smoothed is None else smoothed
-        return self._simulate(start)
+            start, lift = self.continuous.rough(start, lift, self._budget)
+        return self._simulate(start, lift)
+
+    def _lifts(self, origin: State | None, rng: Random) -> np.ndarray:
+        if origin is None or (self.problem.pumps_on_loop and rng.random() < 0.3):
+            return starts.lifts(self.problem, rng)
+        return origin.lift
 
     def _shaken(self, bore: np.ndarray | None, origin: State | None, rng: Random) -> np.ndarray:
         network = self.network
@@ -132,7 +140,8 @@ class Workshop:
             return (starts.from_tree if rng.random() < 0.6 else starts.at_random)(network, rng)
         if rng.random() < 0.2:
             return starts.with_resets(network, bore, rng)
-        return starts.with_swaps(network, bore, origin.flow, rng)
+        load = int(rng.integers(len(origin.loads))) if self.problem.case.loads else 0
+        return starts.with_swaps(network, bore, origin.loads[load].flow, rng)
 
-    def _simulate(self, bore: np.ndarray) -> State:
-        return self.stepper.simulator.run(self.network.curves.nearest(bore))
+    def _simulate(self, bore: np.ndarray, lift: np.ndarray) -> State:
+        return self.stepper.evaluator.run(self.network.curves.nearest(bore), lift)

@@ -22,7 +22,8 @@ class Restarts:
     def __init__(self, model: Model, typical_cost: float, budget: Budget) -> None:
         self._settings = _FROM_NEAR | {"obj_scaling_factor": 1 / typical_cost}
         limit = {"max_cpu_time": min(max(budget.seconds_left / 3, 1e-3), 1e6)}
-        self._variables = Layout(model.component_objects(pyo.Var))
+        own = list(model.component_objects(pyo.Var))
+        self._variables = Layout(own)
         self._parameters = Layout.of_parameters(model)
         members = self._variables.members
         self._bounds = sides(((v.lower, v.upper) for v in members), self._parameters)
@@ -34,7 +35,7 @@ class Restarts:
         stand_ins = {key: model.held[index] for key, index in self._parameters.position.items()}
         for row in rows:
             row.set_value(replace_expressions(row.expr, stand_ins))
-        self._every = Layout(model.component_objects(pyo.Var))
+        self._every = Layout([*own, model.held])
         self._library = None
         if ipopt.runs_in_process():
             with tempfile.TemporaryDirectory(prefix="pipeopt-") as folder:

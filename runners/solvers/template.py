@@ -23,6 +23,11 @@ Data = Mapping[str, Values]
 """By a component's name, its values in the order of its index."""
 
 
+def in_load(index: int, data: Data) -> dict[str, Values]:
+    """Under the names that the components have in the block of a load case."""
+    return {f"under[{index}].{name}": values for name, values in data.items()}
+
+
 class Layout:
     """The members of some components, end to end in one vector."""
 

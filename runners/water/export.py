@@ -1,57 +1,80 @@
-"""A verified water design as an EPANET model."""
+"""A water design as an EPANET model."""
 
 from dataclasses import replace
-from typing import Any
+
+from scipy.optimize import brentq
 
 from pipeopt.data import InputError
+from pipeopt.data.epanet.fittings import Fitting
 from pipeopt.data.epanet.patching import patched_epanet
 from pipeopt.data.epanet.reading import EpanetOriginal
-from pipeopt.data.epanet.writing import Laid, Piece, law_for, new_epanet
+from pipeopt.data.epanet.writing import Hour, Laid, Piece, law_for, new_epanet
 from pipeopt.data.errors import listing
 from pipeopt.data.inp import Model
-from pipeopt.data.water import HeadLoss, Pipe, WaterCase
+from pipeopt.data.spanning import SpanningTree
+from pipeopt.data.water import BASE_LOAD, HeadLoss, Pipe, WaterCase
 from pipeopt.runners.result import Result
 from pipeopt.runners.verification import Verification
 from pipeopt.runners.water import steady_state
 from pipeopt.runners.water.physics import Conduit
-from pipeopt.runners.water.verify import build
+from pipeopt.runners.water.verify import Analysis, analyse
 
 
 def epanet_model(result: Result) -> Model:
     """The user's own model with the design in it, if the case came from one."""
-    case, design = result.case, result.design
-    assert isinstance(case, WaterCase) and design is not None
-    rows = {row["id"]: row for row in result.to_dict()["pipes"]}
-    laid = [
-        _laid(result, pipe, rows[pipe.id])
-        for pipe in case.pipes
-        if pipe.device is None and pipe.id not in design.left_out
-    ]
+    whole, design = result.case, result.design
+    assert isinstance(whole, WaterCase) and design is not None
+    case, _, loads = analysis = analyse(whole, design, Verification())
+    laid = [_laid(analysis, pipe) for pipe in case.pipes if pipe.device is None]
+    fittings = _fittings(analysis)
     if isinstance(case.original, EpanetOriginal):
-        return patched_epanet(case, case.original, laid, design.left_out)
-    if devices := listing(pipe.id for pipe in case.pipes if pipe.device):
+        return patched_epanet(whole, case.original, laid, fittings, design.left_out)
+    new = {fitting.link.id for fitting in fittings}
+    if devices := listing(pipe.id for pipe in case.pipes if pipe.device and pipe.id not in new):
         raise InputError(f"pumps and valves {devices} can only go back into their own model")
-    heads = dict(zip(result.nodes["id"], result.nodes["head_m"], strict=True))
-    return new_epanet(case, laid, {name: heads[name] for name in steady_state.fixed_levels(case)})
+    hours = {name: Hour(load.flows, load.heads) for name, load in loads.items()}
+    return new_epanet(case, laid, fittings, hours, set(steady_state.fixed_levels(case)))
 
 
-def _laid(result: Result, pipe: Pipe, row: dict[str, Any]) -> Laid:
-    case = result.case
-    assert isinstance(case, WaterCase) and result.design is not None
-    _, conduits, old = build(case, result.design, pipe, Verification())
-    flows = [segment["flow_m3s"] for segment in row["segments"]]
-    new = [_piece(case, conduit, flow) for conduit, flow in zip(conduits, flows, strict=True)]
-    kept = _piece(case, old, row["flow_m3s"] - sum(flows)) if old else None
-    if row["upstream"] == pipe.start:
-        return Laid(pipe, new, kept, row["flow_m3s"])
-    return Laid(pipe, new[::-1], kept, -row["flow_m3s"])
+def _fittings(analysis: Analysis) -> list[Fitting]:
+    case, built, loads = analysis
+    links = [(link, new) for link in case.pipes if (new := link.device) and (new.node or new.pipe)]
+    looped = {pipe for mesh in SpanningTree(case).meshes() for pipe in mesh} if links else set()
+    return [
+        Fitting(
+            link,
+            max(load.flows[link.id] for load in loads.values()),
+            built[device.pipe].runs[0][0].diameter if device.pipe in built else 0.3,
+            link.id in looped,
+        )
+        for link, device in links
+    ]
+
+
+def _laid(analysis: Analysis, pipe: Pipe) -> Laid:
+    case, base, (_, conduits, old) = (
+        analysis.case,
+        analysis.loads[BASE_LOAD],
+        analysis.built[pipe.id],
+    )
+    flows, flow = [row["flow_m3s"] for row in base.segments[pipe.id]], base.flows[pipe.id]
+    new = [_piece(case, conduit, part) for conduit, part in zip(conduits, flows, strict=True)]
+    kept = _piece(case, old, abs(flow) - sum(flows)) if old else None
+    as_drawn = flow > 0 or (not flow and base.pipes[pipe.id]["upstream"] == pipe.start)
+    return Laid(pipe, new if as_drawn else new[::-1], kept)
 
 
 def _piece(case: WaterCase, conduit: Conduit, flow: float) -> Piece:
-    """Under a law that EPANET lacks, the C that loses the same head at the design flow."""
+    """What EPANET lacks becomes what loses the same head at the design flow: a tunnel or a channel
+    becomes a circle, and another law a Hazen-Williams C."""
+    flow = flow if flow > 1e-12 else conduit.area
+    if conduit.section:
+        lost, circle = conduit.loss(flow), replace(conduit, section=None)
+        span = (circle.diameter / 100, circle.diameter * 100)
+        bore = brentq(lambda d: replace(circle, diameter=d).loss(flow) / lost - 1, *span)
+        conduit = replace(circle, diameter=bore)
     roughness = conduit.roughness
     if law_for(case) != case.headloss.law:
-        flow = flow if flow > 1e-12 else 1 / conduit.velocity(1.0)
         unit = replace(conduit, law=HeadLoss("hazen-williams"), roughness=1.0)
         local = replace(unit, length=0.0).loss(flow)
         friction = (conduit.loss(flow) - local) / conduit.length

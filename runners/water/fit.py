@@ -1,9 +1,10 @@
 """Why a method cannot take a water case. Each function gives its reason, or None."""
 
 from pipeopt.data.errors import listing
-from pipeopt.data.forest import grow_forest
+from pipeopt.data.forest import grow_forest, roots_of
 from pipeopt.data.spanning import SpanningTree
 from pipeopt.data.water import WaterCase
+from pipeopt.data.zones import may_exceed_static
 
 _MOST_PATH_TERMS = 500_000
 
@@ -57,10 +58,68 @@ def has_no_continuous_form(case: WaterCase) -> str | None:
 
 
 def has_no_sizes_between(case: WaterCase) -> str | None:
-    if len({size.roughness for size in case.catalog}) > 1:
-        return "the catalogue's sizes differ in roughness, so a size between them has none"
-    if case.cost_curve is None or case.cost_curve.exponent <= 0:
-        return "it needs a cost that rises with the diameter, from the catalogue or from [cost]"
+    for family in case.families:
+        whose = f"sizes of {family.material}" if family.material else "sizes"
+        for what in ("roughness", "shape_factor", "area_factor"):
+            if len({getattr(size, what) for size in family.sizes}) > 1:
+                return f"the catalogue's {whose} differ in {what}, so a size between them has none"
+        if family.price is None or family.price.exponent <= 0:
+            source = f"the [[material]] {family.material}" if family.material else "[cost]"
+            return (
+                f"it needs a cost that rises with the diameter, from the catalogue or from {source}"
+            )
+    pipes = {pipe.id: pipe for pipe in case.pipes}
+    for pipe in (pipe for pipe in case.pipes if pipe.same_size_as is not None):
+        new = [each for each in (pipe, pipes[pipe.same_size_as or ""]) if each.diameter is None]
+        if sum(any(each.takes(f.material) for each in new) for f in case.families) > 1:
+            return f"pipe {pipe.id!r} has same_size_as, which needs one material and class for both"
+    return None
+
+
+def has_a_choice_of_material(case: WaterCase) -> str | None:
+    materials = {family.material for family in case.families}
+    laid = (pipe for pipe in case.pipes if pipe.diameter is None or pipe.parallel)
+    if free := [pipe.id for pipe in laid if sum(map(pipe.takes, materials)) > 1]:
+        return f"the material of pipes {listing(free)} is not a continuous choice"
+    return None
+
+
+def has_several_loads(case: WaterCase) -> str | None:
+    if case.loads:
+        return f"it takes one load case, and this has {len(case.loads) + 1:,}"
+    return None
+
+
+def has_a_new_pump(case: WaterCase) -> str | None:
+    if case.pumps:
+        return f"it cannot choose the lift of pumps {listing(pump.id for pump in case.pumps)}"
+    return None
+
+
+def has_a_booster(case: WaterCase) -> str | None:
+    roots, new = set(roots_of(case)), {pump.id for pump in case.pumps}
+    if boosters := [pipe.id for pipe in case.pipes if pipe.id in new and pipe.start not in roots]:
+        return f"it chooses a lift at a source only, and pumps {listing(boosters)} are further on"
+    return None
+
+
+def has_classes(case: WaterCase) -> str | None:
+    if case.has_classes:
+        return "the static pressure that a class must stand would depend on the layout"
+    return None
+
+
+def has_classes_that_follow_the_design(case: WaterCase) -> str | None:
+    if case.has_classes and (case.pumps or may_exceed_static(case)):
+        return (
+            "it needs each pipe's pressure class in advance, but here the design sets the pressure"
+        )
+    return None
+
+
+def limits_its_segments(case: WaterCase) -> str | None:
+    if case.limits.min_segment or case.limits.stock_length:
+        return "its segments have any length, so it cannot keep to min_segment or stock_length"
     return None
 
 
@@ -72,7 +131,7 @@ def bounds_a_head_from_above(case: WaterCase) -> str | None:
         if node.id not in roots
         and (
             node.max_pressure is not None
-            or (node.head is None and case.limits.max_pressure is not None)
+            or (node.is_junction and case.limits.max_pressure is not None)
             or (node.head is not None and (node.demand or 0.0) < 0)
         )
     ]
@@ -95,3 +154,12 @@ def has_several_sources(case: WaterCase) -> str | None:
     if feeding := [n.id for n in case.nodes if n.id not in roots and (n.demand or 0.0) < 0]:
         return f"it needs one source for each tree, but nodes {listing(feeding)} also supply"
     return None
+
+
+AGAINST_MERGING = (
+    has_several_loads,
+    has_a_booster,
+    has_classes_that_follow_the_design,
+    bounds_a_head_from_above,
+    ties_sizes,
+)

@@ -18,7 +18,7 @@ from pipeopt.models.water.headloss import diameter_exponent
 from pipeopt.models.water.heads import needed_heads
 from pipeopt.models.water.options import Option, bore_of
 from pipeopt.models.water.path import loss_weights
-from pipeopt.models.water.problem import SizingProblem
+from pipeopt.models.water.problem import LoadedTree, SizingProblem
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 
@@ -28,18 +28,19 @@ def run(case: WaterCase, budget: Budget, round_last: bool = False) -> Outcome:
     problem = SizingProblem.of(case)
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True)
-    paths = _Paths(case, problem)
-    needed = needed_heads(problem.forest, problem.limits, problem.losses)
-    head = {root: needed[root].high for root in problem.forest.roots}
+    tree = problem.base
+    paths = _Paths(case, tree)
+    needed = needed_heads(tree.forest, tree.limits, tree.losses)
+    head = {root: needed[root].high for root in tree.forest.roots}
     chosen: dict[str, Option] = {}
     stages = []
-    for index, branch in enumerate(problem.forest.branches):
+    for index, branch in enumerate(tree.forest.branches):
         if not budget.seconds_left:
             return Outcome(reason=OUT_OF_TIME)
         pipe, here, beyond = branch.pipe.id, head[branch.near], needed[branch.far]
         asked, governing = paths.least_loss_asked(index, here)
         # The paths know nothing of the catalogue's ends; the heads needed beyond do.
-        least, most = problem.losses[pipe]
+        least, most = tree.losses[pipe]
         unrounded = max(min(asked, here - beyond.low, most), least, here - beyond.high)
         chosen[pipe] = _rounded_up(problem.options[pipe], unrounded, here - beyond.high)
         if (
@@ -81,10 +82,10 @@ def _rounded_up(options: Sequence[Option], loss: float, least_loss: float) -> Op
 class _Paths:
     """Running sums from the roots, from which any path's closed form takes two subtractions."""
 
-    def __init__(self, case: WaterCase, problem: SizingProblem) -> None:
-        self.branches = branches = problem.forest.branches
+    def __init__(self, case: WaterCase, tree: LoadedTree) -> None:
+        self.branches = branches = tree.forest.branches
         self.exponent = diameter_exponent(case.headloss)
-        self.resistance = np.array([self._resistance(problem, branch) for branch in branches])
+        self.resistance = np.array([self._resistance(tree, branch) for branch in branches])
         length = np.array([branch.pipe.length for branch in branches])
         price_exponent = max(case.cost_curve.exponent, 0.0) if case.cost_curve else 1.0
         weights = loss_weights(length, self.resistance, price_exponent, self.exponent)
@@ -94,7 +95,7 @@ class _Paths:
         self.weight_to, self.fixed_to = self.weight.copy(), np.zeros(len(branches))
         for index, branch in enumerate(branches):
             if not self.resistance[index]:
-                self.fixed_to[index] = problem.losses[branch.pipe.id].high
+                self.fixed_to[index] = tree.losses[branch.pipe.id].high
             if branch.near in position:
                 self.weight_to[index] += self.weight_to[position[branch.near]]
                 self.fixed_to[index] += self.fixed_to[position[branch.near]]
@@ -102,11 +103,11 @@ class _Paths:
         for index, branch in reversed(list(enumerate(branches))):
             if branch.near in position:
                 self.count_beyond[position[branch.near]] += self.count_beyond[index]
-        self.least_head = np.array([problem.limits[branch.far].low for branch in branches])
+        self.least_head = np.array([tree.limits[branch.far].low for branch in branches])
 
-    def _resistance(self, problem: SizingProblem, branch: Branch) -> float:
+    def _resistance(self, tree: LoadedTree, branch: Branch) -> float:
         """r = h·D^b at the size nearest 1 m/s; zero for a pipe whose loss is not a choice."""
-        new = [option for option in problem.options[branch.pipe.id] if option.size is not None]
+        new = [option for option in tree.options[branch.pipe.id] if option.size is not None]
         if not new:
             return 0.0
         typical = (4 * branch.flow / np.pi) ** 0.5

@@ -31,11 +31,21 @@ def _run(
     budget: Budget,
     split: bool,
 ) -> Outcome:
-    if "MILP" not in solver.classes and any(pipe.parallel for pipe in case.pipes):
-        raise UnfitError(f"{solver.name} cannot choose whether to double a pipe; use highs or glpk")
     problem = SizingProblem.of(case)
-    if problem.is_plainly_infeasible:
+    if "MILP" not in solver.classes and (choice := _discrete_choice(case, problem)):
+        raise UnfitError(f"{solver.name} cannot choose {choice}; use highs or glpk")
+    if problem.is_plainly_infeasible or not all(
+        (problem := problem.pruned(split)).options.values()
+    ):
         return Outcome(infeasible=True)
-    problem = problem.pruned(split)
+    budget = budget.or_default_limit() if split and problem.is_cut else budget
     model = build(problem)
     return Outcome.of(solver.solve(model, budget), lambda: shares.read_design(model, problem))
+
+
+def _discrete_choice(case: WaterCase, problem: SizingProblem) -> str | None:
+    if any(pipe.parallel for pipe in case.pipes):
+        return "whether to double a pipe"
+    if any(len(steps) > 1 for steps in problem.pressures.steps(problem.options).values()):
+        return "a pressure class that depends on the design"
+    return "lengths that keep to min_segment or stock_length" if problem.is_cut else None

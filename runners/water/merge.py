@@ -1,6 +1,7 @@
 """`merge`: the optimum of `milp`, from lists merged from the leaves up (Cheng and Mah, 1976)."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from numbers import Integral
@@ -15,7 +16,8 @@ from pipeopt.models.numerics import Array
 from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.water.heads import reachable_heads
 from pipeopt.models.water.options import Option, bore_of
-from pipeopt.models.water.problem import SizingProblem
+from pipeopt.models.water.problem import LoadedTree, SizingProblem
+from pipeopt.models.water.pumps import Lift
 from pipeopt.runners.merge_lists import MergeList, after_thinning, in_parallel, in_series, thinning
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers.terms import Budget
@@ -49,9 +51,10 @@ def run(
 
 
 def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
-    roots, branches = problem.forest.roots, problem.forest.branches
-    sources = {root: Range(problem.limits[root].high, problem.limits[root].high) for root in roots}
-    reach = reachable_heads(problem.forest, sources, problem.losses)
+    tree, options = problem.base, dict(problem.options)
+    roots, branches = tree.forest.roots, tree.forest.branches
+    sources = {root: Range(tree.limits[root].high, tree.limits[root].high) for root in roots}
+    reach = reachable_heads(tree.forest, sources, tree.losses)
     depth = dict.fromkeys(roots, 0)
     for branch in branches:
         depth[branch.far] = depth[branch.near] + 1
@@ -64,7 +67,7 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
     def merge_at(node: str) -> None:
         nonlocal room, error
         # Entries below the least head that can arrive differ in cost alone.
-        floor = max(problem.limits[node].low, -inf if show_lists else reach[node].low)
+        floor = max(tree.limits[node].low, -inf if show_lists else reach[node].low)
         onward = leaving.pop(node, [])
         if show_lists and len(onward) > 1:
             shown.append(("parallel", node, in_parallel(onward)))
@@ -77,8 +80,12 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
 
     for done, branch in enumerate(reversed(branches)):
         merge_at(branch.far)
+        if lift := tree.pumps.get(branch.pipe.id):
+            options[branch.pipe.id] = (
+                _best_lift(lists[branch.far], reach[branch.near].high, lift),
+            )
         most_head = inf if show_lists else reach[branch.near].high + 2 * SLACK
-        series = in_series(lists[branch.far], *_drops_and_costs(problem, branch), most_head)
+        series = in_series(lists[branch.far], *_drops_and_costs(options, branch), most_head)
         leaving[branch.near].append(series)
         if show_lists:
             shown.append(("series", branch.pipe.id, series))
@@ -86,7 +93,7 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
     for root in roots:
         merge_at(root)
 
-    chosen = _trace_back(problem, lists)
+    chosen = _trace_back(replace(tree, options=options), lists)
     cost = sum(option.cost for option in chosen.values())
     bound, reason = after_thinning(cost, error, budget)
     return Outcome(
@@ -98,22 +105,30 @@ def _merge(problem: SizingProblem, budget: Budget, show_lists: bool) -> Outcome:
     )
 
 
-def _drops_and_costs(problem: SizingProblem, branch: Branch) -> tuple[Array, Array]:
-    options = problem.options[branch.pipe.id]
+def _best_lift(beyond: MergeList, level: float, lift: Lift) -> Option:
+    """A pump at a source lifts just enough for one entry of the list beyond it."""
+    lifts = np.clip(beyond.head - level, 0, lift.most)
+    reached = beyond.head <= level + lift.most + 2 * SLACK
+    best = float(lifts[np.where(reached, beyond.cost + lift.price * lifts, inf).argmin()])
+    return Option(None, lift.price * best, -best)
+
+
+def _drops_and_costs(every: Mapping[str, Sequence[Option]], branch: Branch) -> tuple[Array, Array]:
+    options = every[branch.pipe.id]
     drops = np.array([branch.sign * option.loss for option in options])
     return drops, np.array([option.cost for option in options])
 
 
-def _trace_back(problem: SizingProblem, lists: dict[str, MergeList]) -> dict[str, Option]:
+def _trace_back(tree: LoadedTree, lists: dict[str, MergeList]) -> dict[str, Option]:
     """From the roots down, the option that gives each list's entry its cost."""
-    head = {root: problem.limits[root].high + 2 * SLACK for root in problem.forest.roots}
+    head = {root: tree.limits[root].high + 2 * SLACK for root in tree.forest.roots}
     chosen = {}
-    for branch in problem.forest.branches:
+    for branch in tree.forest.branches:
         beyond = lists[branch.far]
-        drops, costs = _drops_and_costs(problem, branch)
+        drops, costs = _drops_and_costs(tree.options, branch)
         entry = beyond.entry_for(head[branch.near] - drops + 1e-10)
         best = int(np.where(entry >= 0, costs + beyond.cost[entry], inf).argmin())
-        chosen[branch.pipe.id] = problem.options[branch.pipe.id][best]
+        chosen[branch.pipe.id] = tree.options[branch.pipe.id][best]
         head[branch.far] = beyond.head[entry[best]]
     return chosen
 
@@ -126,11 +141,12 @@ def _near_continuous_optimum(
     continuous = solve(case, "nlp", time_limit=max(budget.seconds_left, 1.0))
     if continuous.design is None:
         raise UnfitError(f"nearest needs the continuous optimum, but {continuous.reason}")
-    options = dict(problem.options)
+    kept = {}
     for pipe, (segment,) in continuous.design.segments.items():
-        by_distance = sorted(options[pipe], key=lambda o: abs(bore_of(o) - segment.diameter))
-        options[pipe] = tuple(sorted(by_distance[:count], key=bore_of))
-    return replace(problem, options=options)
+        distances = [abs(bore_of(option) - segment.diameter) for option in problem.options[pipe]]
+        nearest = sorted(set(distances))[:count]
+        kept[pipe] = [k for k, distance in enumerate(distances) if distance in nearest]
+    return problem.keeping(kept)
 
 
 def _table(shown: list[tuple[str, str, MergeList]]) -> pd.DataFrame:

@@ -4,17 +4,20 @@ Either way the proof is the Lagrangian bound at the solver's multipliers.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
-from pipeopt.models.water import nlp
+from pipeopt.models.water import duality, nlp, pumps
 from pipeopt.models.water.continuous import ContinuousProblem
+from pipeopt.models.water.families import FamilyChoices
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.water import families
 
 _MOST_ROUNDS = 60
 _TIE_ERROR = 1e-5
@@ -25,15 +28,22 @@ _ROUNDS_THAT_FORGET = 10
 
 
 def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
-    assert case.cost_curve is not None
-    problem = ContinuousProblem(case, case.cost_curve)
+    choices, solve = FamilyChoices(case), partial(_solve, solver=solver, budget=budget)
+    if len(choices.problems) > 1:
+        return families.choose(choices, solve, budget)
+    return solve(choices.first)[0]
+
+
+def _solve(
+    problem: ContinuousProblem, solver: Solver, budget: Budget
+) -> tuple[Outcome, Array | None]:
     if problem.is_plainly_infeasible:
-        return Outcome(infeasible=True)
+        return Outcome(infeasible=True), None
     by_cuts = "NLP" not in solver.classes
     diameter = _first_guess(problem)
     touches = [problem.smallest_useful, np.sqrt(problem.smallest_useful * diameter), diameter]
     best = Outcome(reason="the diameters of the tied pipes did not settle")
-    bound, rounds = 0.0, 0
+    bound, rounds, prices = 0.0, 0, None
     while rounds < _MOST_ROUNDS:
         rounds += 1
         model = (
@@ -44,21 +54,26 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
         answer = solver.solve(model, budget)
         if not answer.duals:
             if best.design is None and _ties_are_infeasible(problem, diameter, budget):
-                return Outcome(infeasible=True)
+                return Outcome(infeasible=True), None
             best = replace(best, size=answer.size, reason=answer.reason or best.reason)
             break
         losses = nlp.read_losses(model)
         prices = np.array([answer.duals[row] for row in model.head_falls_along_pipe.values()])
         tried = touches if by_cuts else [diameter]
         diameter = problem.diameter_for(losses)
-        this_bound, priced = problem.lagrangian_bound(prices)
-        bound = max(bound, this_bound)
+        usable = duality.usable(problem, prices)
+        least, priced = duality.cheapest_pipes(problem, usable)
+        heads = duality.cheapest_heads(problem, usable, problem.windows)
+        bound = max(bound, float(least.sum()) + heads)
+        lifts = pumps.read_lifts(model)
         cost = float(problem.cost(diameter).sum())
+        cost += sum(problem.pumps[pump].price * lift for pump, lift in lifts.items())
         followers = problem.leader != np.arange(len(losses))
         if abs(problem.loss(diameter) - losses)[followers].sum() <= _TIE_ERROR:
             if best.cost is None or cost < best.cost:
                 details = {"multipliers": _multipliers(problem, prices)}
-                best = Outcome(problem.design(diameter), cost, size=answer.size, details=details)
+                design = problem.design(diameter, lifts)
+                best = Outcome(design, cost, size=answer.size, details=details)
             budget.report_search(cost, bound)
             nothing_new = np.isclose(tried, diameter, rtol=1e-6, atol=0).any(axis=0).all()
             if status_of(best.cost, bound, False, budget.gap) == "optimal" or nothing_new:
@@ -68,7 +83,8 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
         if rounds < _ROUNDS_THAT_FORGET:
             touches = _nearest(touches, priced)
     route = f"tangent cuts on {solver.name} in {rounds} LPs" if by_cuts else solver.name
-    return replace(best, bound=bound if best.design else None, notes=(f"solved by {route}",))
+    best = replace(best, bound=bound if best.design else None, notes=(f"solved by {route}",))
+    return best, prices
 
 
 def _ties_are_infeasible(problem: ContinuousProblem, diameter: Array, budget: Budget) -> bool:
@@ -95,7 +111,12 @@ def _nearest(touches: list[Array], diameter: Array) -> list[Array]:
 
 
 def _multipliers(problem: ContinuousProblem, prices: Array) -> pd.DataFrame:
-    by_node = problem.node_prices(prices)
-    noise = 1e-7 * abs(prices).max()
-    values = [price if abs(price) > noise else 0.0 for price in by_node.values()]
-    return pd.DataFrame({"node": list(by_node), "head_cost_per_m": values})
+    case, noise = problem.case, 1e-7 * abs(prices).max()
+    table = pd.DataFrame(
+        {"load": load, "node": node.id, "head_cost_per_m": price if abs(price) > noise else 0.0}
+        for load, by_node in zip(case.load_cases, duality.node_prices(problem, prices), strict=True)
+        for node in case.nodes
+        if node.outlet_at is None
+        for price in [by_node[node.id]]
+    )
+    return table if case.loads else table.drop(columns="load")

@@ -17,26 +17,42 @@ class Conduit:
     roughness: float
     length: float
     zeta: float
+    section: tuple[float, float] | None = None
+    """The shape factor and the area factor of one that is not a circle."""
+
+    @property
+    def area(self) -> float:
+        return (self.section[1] if self.section else math.pi / 4) * self.diameter**2
+
+    @property
+    def radius(self) -> float:
+        """The area over the wetted perimeter, which the shape factor gives (Samani, eq. 6)."""
+        if self.section is None:
+            return self.diameter / 4
+        perimeter = self.section[0] ** 0.75 * self.area**2.5 / self.diameter**4
+        return float(self.area / perimeter)
 
     def velocity(self, flow: float) -> float:
-        return 4 * flow / (math.pi * self.diameter**2)
+        return flow / self.area
 
     def gradient(self, flow: float) -> float:
         if flow == 0:
             return 0.0
-        law, wall, radius = self.law, self.roughness, self.diameter / 4
-        cfs, feet = flow / _FOOT**3, self.diameter / _FOOT
+        law, wall, radius = self.law, self.roughness, self.radius
+        # What a circle of the same hydraulic radius carries at the same speed.
+        in_circle = flow * 4 * math.pi * radius**2 / self.area if self.section else flow
+        cfs, feet = in_circle / _FOOT**3, 4 * radius / _FOOT
         if law.law == "hazen-williams":
             return float(4.727 * cfs**1.852 / (wall**1.852 * feet**4.871))
         if law.law == "darcy-weisbach":
             reynolds = 4 * cfs / (math.pi * feet * 1.1e-5 * law.viscosity)
-            friction = _darcy_friction(reynolds, wall / self.diameter)
+            friction = _darcy_friction(reynolds, wall / (4 * radius))
             return 8 * friction * cfs**2 / (32.2 * math.pi**2 * feet**5)
         if law.law == "chezy-manning":
             return float((4 * wall * cfs / (1.49 * math.pi * feet**2)) ** 2 * (feet / 4) ** -1.333)
         if law.law == "power":
-            scaled = law.coefficient * (flow / wall) ** law.flow_exponent
-            return float(scaled * self.diameter**-law.diameter_exponent)
+            scaled = law.coefficient * (in_circle / wall) ** law.flow_exponent
+            return float(scaled * (4 * radius) ** -law.diameter_exponent)
         if law.law == "manning":
             chezy = radius ** (1 / 6) / wall
         elif radius / wall < (13.18 / 8.25) ** 12:
@@ -47,19 +63,19 @@ class Conduit:
 
     def loss(self, flow: float) -> float:
         if self.law.law in ("hazen-williams", "darcy-weisbach", "chezy-manning"):
-            local = 0.02517 * (flow / _FOOT**3) ** 2 / (self.diameter / _FOOT) ** 4 * _FOOT
+            local = 0.02517 * (math.pi / 4 * self.velocity(flow)) ** 2 / _FOOT
         else:
             local = self.velocity(flow) ** 2 / (2 * _G)
         return self.gradient(flow) * self.length + self.zeta * local
 
     def wall_reynolds(self, flow: float) -> float:
-        friction_velocity = math.sqrt(_G * self.diameter / 4 * self.gradient(flow))
+        friction_velocity = math.sqrt(_G * self.radius * self.gradient(flow))
         return friction_velocity * self.roughness / 1e-6
 
 
 @dataclass(frozen=True)
 class Machine:
-    """An existing pump or valve."""
+    """A pump or a valve."""
 
     device: Device
 

@@ -117,7 +117,7 @@ def fixed_levels(case: WaterCase) -> list[str]:
 
 def lowest_head(case: WaterCase, node: Node) -> float:
     pressure = node.min_pressure
-    if pressure is None and node.head is None:
+    if pressure is None and node.is_junction:
         pressure = case.limits.min_pressure
     above_ground = None if pressure is None or node.elevation is None else node.elevation + pressure
     water_level = node.head if (node.demand or 0.0) >= 0 else None
@@ -127,7 +127,7 @@ def lowest_head(case: WaterCase, node: Node) -> float:
 
 def highest_head(case: WaterCase, node: Node) -> float:
     pressure = node.max_pressure
-    if pressure is None and node.head is None:
+    if pressure is None and node.is_junction:
         pressure = case.limits.max_pressure
     above_ground = None if pressure is None or node.elevation is None else node.elevation + pressure
     water_level = node.head if node.demand is None or node.demand < 0 else None

@@ -1,0 +1,94 @@
+"""One design for a looped network under all its loads: what the load cases have in common."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pipeopt.data.design import Design
+from pipeopt.data.water import WaterCase
+from pipeopt.models.looped.curves import carrying_bores
+from pipeopt.models.looped.ladders import Ladders
+from pipeopt.models.looped.network import Network
+from pipeopt.models.numerics import Array
+from pipeopt.models.water.options import Option, Options, in_common, lay, with_common_sizes
+from pipeopt.models.water.pressures import Pressures
+from pipeopt.models.water.pumps import Rates, priced_lifts
+
+
+class LoopedProblem:
+    def __init__(self, case: WaterCase) -> None:
+        self.case, self.pressures = case, Pressures(case)
+        self.loads = [Network(each) for each in case.load_cases.values()]
+        self.base, self.ids = self.loads[0], self.loads[0].ids
+        standing = [self.pressures.standing(network.options) for network in self.loads]
+        for network, options in zip(self.loads, in_common(standing), strict=True):
+            network.options, network.tied = with_common_sizes(case, self._distinct(options))
+        self.options, self.tied = self.base.options, self.base.tied
+        self.steps = self.pressures.steps(self.options)
+
+        names, forests = list(case.load_cases), (network.forest for network in self.loads)
+        self.pump_links = np.array([self.ids.index(pump.id) for pump in case.pumps], int)
+        self.pumps_on_loop = any(network.on_loop[self.pump_links].any() for network in self.loads)
+        self.rates = [Rates.of(pump) for pump in case.pumps]
+        self.daily_load = [names.index(pump.load) for pump in case.pumps]
+        self.lifts = priced_lifts(case, dict(zip(names, forests, strict=True)))
+        """At the flows of a spanning tree, which are the true ones for a pump off the loops."""
+        self.most_lift = np.array([pump.max_head for pump in case.pumps])
+
+    def _distinct(self, options: Options) -> Options:
+        """By what they carry. Of those that differ in nothing but price, the cheapest."""
+        carries = {id(size): bore for size, bore in carrying_bores(self.case)}
+        open_classes, distinct = self.pressures.steps(options), {}
+        for pipe, own in options.items():
+            kinds: dict[object, Option] = {}
+            for option in sorted(own, key=lambda o: (carries.get(id(o.size), 0.0), o.cost)):
+                size = option.size
+                wall = size and (size.diameter, size.roughness, size.shape_factor, size.area_factor)
+                kinds.setdefault(
+                    (wall, pipe in open_classes and size and size.max_pressure), option
+                )
+            distinct[pipe] = tuple(kinds.values())
+        return distinct
+
+    @cached_property
+    def ladders(self) -> Ladders:
+        return Ladders(self.base.curves)
+
+    def pump_flows(self, flows: Iterable[Array]) -> Array:
+        """By load and pump, in m³/s."""
+        rows = [q[self.pump_links] * net.unit for q, net in zip(flows, self.loads, strict=True)]
+        return np.maximum(rows, 0.0)
+
+    def lift_prices(self, flows: Iterable[Array]) -> Array:
+        through = self.pump_flows(flows).T
+        each = zip(self.rates, through, self.daily_load, strict=True)
+        return np.array([rates.price(flow.max(), flow[daily]) for rates, flow, daily in each])
+
+    @cached_property
+    def ratings(self) -> Array:
+        """Of each option."""
+        rating = self.pressures.rating
+        return np.array([rating(p, option.size) for p in self.ids for option in self.options[p]])
+
+    def greatest_pressures(self, lift: Array, heads: Sequence[Array]) -> Array:
+        """In each pipe, where that can pass one of its classes."""
+        pressures, lifts = self.pressures, dict(zip(self.lifts, lift.tolist(), strict=True))
+        greatest = np.full(len(self.ids), -np.inf)
+        for index, pipe in enumerate(self.ids):
+            for static, pumps in pressures.static[pipe] if pipe in self.steps else ():
+                greatest[index] = max(greatest[index], static + sum(lifts[j] for j in pumps))
+        if pressures.flowing:
+            at_nodes = np.max(heads, axis=0) - list(pressures.ground.values())
+            greatest = np.max(
+                [greatest, at_nodes[self.base.start], at_nodes[self.base.end]], axis=0
+            )
+        return greatest
+
+    def design(self, shares: Array, lift: Array) -> Design:
+        curves = self.base.curves
+        mixes: list[list[tuple[Option, float]]] = [[] for _ in self.ids]
+        for index in np.flatnonzero(shares):
+            mixes[curves.pipe[index]].append((curves.options[index], float(shares[index])))
+        segments = {p.id: lay(mix, p.length) for p, mix in zip(self.case.pipes, mixes, strict=True)}
+        return Design(segments, lifts=dict(zip(self.lifts, lift.tolist(), strict=True)))

@@ -1,0 +1,76 @@
+"""A design with its hydraulics under every load, its cost, and how far it is from holding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeopt.models.looped.curves import Curves
+from pipeopt.models.looped.problem import LoopedProblem
+from pipeopt.models.looped.simulation import Hydraulics, Simulator
+from pipeopt.models.numerics import Array
+
+HOLDS = 1e-5
+"""The miss that rounding may cause, in metres."""
+
+
+@dataclass(frozen=True)
+class State:
+    shares: Array
+    """Of each option, as `Curves` orders them."""
+    lift: Array
+    """Of each new pump."""
+    loads: Sequence[Hydraulics]
+    cost: float
+    miss: float
+    """Of all limits together, in metres."""
+
+    @property
+    def flows(self) -> Array:
+        """By load and pipe."""
+        return np.array([load.flow for load in self.loads])
+
+    @property
+    def holds(self) -> bool:
+        return self.miss <= HOLDS
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Less is better."""
+        return (0.0 if self.holds else self.miss, self.cost)
+
+
+class Evaluator:
+    def __init__(self, problem: LoopedProblem) -> None:
+        self.problem = problem
+        self.simulators = [Simulator(network) for network in problem.loads]
+
+    def run(
+        self,
+        shares: Array,
+        lift: Array,
+        flows: Array | None = None,
+        curves: Sequence[Curves] | None = None,
+    ) -> State:
+        """`flows` are a first guess. `curves` stand in for each load's own, and have no classes."""
+        problem, used = self.problem, np.flatnonzero(shares)
+        lift = np.where(lift > 1e-7, np.minimum(lift, problem.most_lift), 0.0)
+        boost = np.bincount(problem.pump_links, lift, len(problem.ids))
+        loads = [
+            each.run(
+                shares, None if flows is None else flows[n], curves[n] if curves else None, boost
+            )
+            for n, each in enumerate(self.simulators)
+        ]
+        priced = curves[0] if curves else problem.base.curves
+        cost, miss = float(priced.cost[used] @ shares[used]), sum(load.miss for load in loads)
+        if len(lift):
+            cost += float(problem.lift_prices([load.flow for load in loads]) @ lift)
+        if problem.steps and not curves:
+            pressure = problem.greatest_pressures(lift, [load.head for load in loads])
+            miss += float(np.maximum(pressure[priced.pipe[used]] - problem.ratings[used], 0).sum())
+        return State(shares, lift, loads, cost, miss)
+
+    def near(self, state: State, shares: Array) -> State:
+        """Other sizes, with the lifts of `state`."""
+        return self.run(shares, state.lift, state.flows)

@@ -1,0 +1,79 @@
+"""The materials and classes open to each pipe, between whose sizes a diameter is continuous."""
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from pipeopt.data.water import Family, WaterCase
+from pipeopt.models.numerics import Array
+from pipeopt.models.water.continuous import ContinuousProblem
+from pipeopt.models.water.options import Option
+from pipeopt.models.water.pressures import Pressures
+
+
+def open_families(case: WaterCase) -> dict[str, list[Family]]:
+    """For each pipe that may be laid, those that stand its least pressure; else all its own."""
+    pressures, found = Pressures(case), {}
+    for pipe in (pipe for pipe in case.pipes if pipe.diameter is None or pipe.parallel):
+        own = [family for family in case.families if pipe.takes(family.material)]
+        found[pipe.id] = [f for f in own if pressures.stands(pipe.id, f.sizes[0])] or own
+    return found
+
+
+def one_family_each(case: WaterCase) -> dict[str, Family]:
+    """The lowest class that stands. Several materials become one, which is only a rough guide."""
+    found = {}
+    for pipe, families in open_families(case).items():
+        found[pipe] = min(families, key=lambda family: family.max_pressure or inf)
+        if len({family.material for family in families}) > 1:
+            sizes = sorted((s for f in families for s in f.sizes), key=lambda size: size.diameter)
+            found[pipe] = Family(tuple(sizes), case.cost_curve)
+    return found
+
+
+class FamilyChoices:
+    """The n-th of `problems` has each pipe in its n-th family, or in its last.
+
+    Arrays run over those problems, and then over their rows.
+    """
+
+    def __init__(self, case: WaterCase) -> None:
+        self.case, self.families = case, open_families(case)
+        count = max(map(len, self.families.values()), default=1)
+        self.problems = [self._problem(dict.fromkeys(self.families, n)) for n in range(count)]
+        self.first = self.problems[0]
+
+    def problem_of(self, places: Array) -> ContinuousProblem:
+        """With each row's pipe in the family at this place in its list."""
+        return self._problem(dict(zip(self.first.ids, places.tolist(), strict=True)))
+
+    def _problem(self, places: dict[str, int]) -> ContinuousProblem:
+        chosen = {p: each[min(places[p], len(each) - 1)] for p, each in self.families.items()}
+        return ContinuousProblem(self.case, chosen)
+
+    @cached_property
+    def sizable(self) -> Array:
+        return np.array([problem.sizable for problem in self.problems])
+
+    @cached_property
+    def least_losses(self) -> Array:
+        return np.where(self.sizable, [each.loss(each.largest) for each in self.problems], inf)
+
+    @property
+    def loss_range(self) -> tuple[Array, Array]:
+        """Of each row, over all its families."""
+        most = np.where(self.sizable, [each.loss(each.smallest) for each in self.problems], -inf)
+        return self.least_losses.min(axis=0), most.max(axis=0)
+
+    @cached_property
+    def ratings(self) -> Array:
+        """Infinite where the pressure is known, since then every family in the list stands it."""
+        options = {p: [Option(f.sizes[0], 0.0) for f in each] for p, each in self.families.items()}
+        open_ = self.first.pressures.steps({**self.first.options, **options}).keys() & options
+        return np.array(
+            [
+                [(p in open_ and each.families[p].max_pressure) or inf for p in each.ids]
+                for each in self.problems
+            ]
+        )

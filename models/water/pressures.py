@@ -1,0 +1,91 @@
+"""The pressure that each pipe must stand, and the classes that this leaves it."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import NamedTuple
+
+from pipeopt.data.case import Size
+from pipeopt.data.water import WaterCase
+from pipeopt.data.zones import Zones, may_exceed_static, pressure_zones
+from pipeopt.models.ranges import SLACK
+from pipeopt.models.water import devices
+from pipeopt.models.water.options import Option, Options
+
+_SURPLUS = 2000.0
+"""Metres above the static pressure that a pipe without a class is taken to stand."""
+
+
+class Static(NamedTuple):
+    """What one reservoir puts on a pipe's lower end: `pressure`, plus the lifts of `pumps`."""
+
+    pressure: float
+    pumps: tuple[str, ...]
+
+
+class Pressures:
+    """It is empty for a case without pressure classes."""
+
+    def __init__(self, case: WaterCase) -> None:
+        self.pipes = {p.id: p for p in case.pipes if p.device is None} if case.has_classes else {}
+        self.ground: dict[str, float] = {}
+        self.static: dict[str, list[Static]] = {}
+        self.flowing = bool(self.pipes) and may_exceed_static(case)
+        """Whether the heads of the load cases need checking too."""
+        self._most_lift = {pump.id: pump.max_head for pump in case.pumps}
+        if self.pipes:
+            zones = pressure_zones(case)
+            self.ground, heads = zones.ground, _static_heads(zones, self._most_lift)
+            for name, pipe in self.pipes.items():
+                lowest = min(self.ground[pipe.start], self.ground[pipe.end])
+                reaching = heads.get(zones.of_pipe[name], {}).items()
+                self.static[name] = [Static(head - lowest, pumps) for pumps, head in reaching]
+
+    def least(self, pipe: str) -> float:
+        """In any design."""
+        return max((each.pressure for each in self.static.get(pipe, ())), default=-inf)
+
+    def most(self, pipe: str) -> float:
+        lifted = (p + sum(self._most_lift[j] for j in pumps) for p, pumps in self.static[pipe])
+        return max(lifted, default=0.0) + _SURPLUS * self.flowing
+
+    def rating(self, pipe: str, size: Size | None) -> float:
+        """Of the weaker, where a new pipe lies beside an old."""
+        old = self.pipes[pipe].max_pressure if pipe in self.pipes else None
+        return min(old or inf, (size and size.max_pressure) or inf)
+
+    def stands(self, pipe: str, size: Size | None) -> bool:
+        """Whether some design could lay it there."""
+        return self.rating(pipe, size) >= self.least(pipe) - SLACK
+
+    def standing(self, options: Options) -> Options:
+        kept = {p: tuple(o for o in options[p] if self.stands(p, o.size)) for p in self.pipes}
+        return options | kept
+
+    def steps(self, options: Mapping[str, Sequence[Option]]) -> dict[str, list[float]]:
+        """The classes, from the lowest, of each pipe whose pressure could pass one of them."""
+        steps = {}
+        for pipe in self.pipes:
+            most, ratings = self.most(pipe), {self.rating(pipe, o.size) for o in options[pipe]}
+            if min(ratings, default=inf) < most - SLACK:
+                steps[pipe] = sorted({min(rating, most) for rating in ratings})
+        return steps
+
+
+def _static_heads(
+    zones: Zones, new_pumps: Mapping[str, float]
+) -> dict[int, dict[tuple[str, ...], float]]:
+    """By zone, and by the new pumps on the way there. No way enters a zone twice."""
+    heads: dict[int, dict[tuple[str, ...], float]] = {}
+    ways = [(zone, level, tuple[str, ...](), {zone}) for zone, level in zones.levels.items()]
+    for zone, head, pumps, passed in ways:
+        known = heads.setdefault(zone, {})
+        if head <= known.get(pumps, -inf):
+            continue
+        known[pumps] = head
+        for link, beyond in zones.gates.get(zone, ()):
+            if beyond not in passed:
+                # A pump of constant power has no head at rest.
+                gain = 0.0 if link.device and link.device.power else devices.lift(link.device)
+                onward = (*pumps, link.id) if link.id in new_pumps else pumps
+                ways.append((beyond, head + gain, onward, passed | {beyond}))
+    return heads

@@ -1,0 +1,82 @@
+"""The data of the linearised model under one load, at a design's present flows."""
+
+from math import inf
+
+import numpy as np
+
+from pipeopt.models.looped.simulation import METRES_A_FLOW, Hydraulics, Simulator
+from pipeopt.models.numerics import Array
+
+_MOST_LOSS = 1e4
+"""Metres. A solver's tolerance on the share of an option that loses more is worth real head."""
+_SHUT_SLOPE = 1e5
+"""Of a shut valve: steep enough to stop the flow, and within what a solver can scale."""
+
+
+class Lineariser:
+    def __init__(self, simulator: Simulator, head_price: float) -> None:
+        self.simulator, self.head_price = simulator, head_price
+        curves = simulator.network.curves
+        lengths = np.array([pipe.length for pipe in simulator.network.case.pipes])
+        self.trickle = np.minimum.reduceat(
+            curves.flow_for(2e-3 * lengths[curves.pipe]), curves.first
+        )
+        """What each pipe's smallest option carries at a gentle gradient."""
+        self.trickle[lengths == 0] = 1.0
+
+    def at(
+        self,
+        shares: Array,
+        load: Hydraulics,
+        allowed: Array,
+        reach: Array,
+        relaxed: bool,
+        strict: bool,
+    ) -> tuple[Array, dict[str, Array]]:
+        """The options that stay allowed, and the parameters of the load's block."""
+        network, curves = self.simulator.network, self.simulator.network.curves
+        scale = abs(load.flow) + self.trickle
+        radius = reach * scale * network.on_loop
+        flow, around = load.flow[curves.pipe], radius[curves.pipe]
+        loss = curves.loss(flow)
+        allowed = allowed & ((abs(loss) <= _MOST_LOSS) | (shares > 0))
+        # A lower limit holds the way that the water now runs.
+        least = np.where(
+            (curves.least > 0) & (abs(flow) > self.simulator.still), curves.least, -curves.most
+        )
+        low, high = np.where(flow < 0, (-curves.most, -least), (least, curves.most))
+        if relaxed:
+            # A little of a huge size would make up for much of one that is far too small.
+            carries = curves.most >= abs(flow) - around / 2
+            last = np.append(np.diff(curves.pipe) > 0, True)
+            fair = allowed & (last | carries | np.roll(carries, -1) | (shares > 0.5))
+            allowed = fair | (allowed & (network.by_pipe(fair) == 0)[curves.pipe])
+        else:
+            # Enlarging a narrow pipe changes its flow far more than its loss.
+            others = np.flatnonzero(allowed & (shares < 1) & network.on_loop[curves.pipe])
+            settled = self.simulator.settling_flows(load, others)
+            shift = settled - flow[others]
+            loss[others] = curves.loss(settled, others) - load.slope[curves.pipe[others]] * shift
+            np.maximum.at(radius, curves.pipe[others], min(3 * np.max(reach), 1) * abs(shift))
+        down, up = -radius, radius
+        if strict:
+            # A size in use may be a little beyond its limit, and the flow is then brought back.
+            room = np.minimum(flow - low, high - flow)
+            fits = allowed & (room >= np.where(shares > 0, -around / 2, around) - 1e-12)
+            allowed = fits | (allowed & (network.by_pipe(fits) == 0)[curves.pipe])
+            binding = fits & network.on_loop[curves.pipe]
+            down = np.maximum.reduceat(np.where(binding, low - flow, -inf), curves.first).clip(down)
+            up = np.minimum.reduceat(np.where(binding, high - flow, inf), curves.first).clip(
+                None, up
+            )
+        shut = curves.is_shut(load.flow, curves.first)
+        widest = np.maximum(radius, scale)[curves.pipe]
+        return allowed, {
+            "loss": loss,
+            "room_down": np.maximum(low - flow, -widest),
+            "room_up": np.minimum(high - flow, widest),
+            "slope": np.where(shut, _SHUT_SLOPE, load.slope) * network.on_loop,
+            "least_change": down,
+            "most_change": up,
+            "flow_price": self.head_price * METRES_A_FLOW / scale,
+        }

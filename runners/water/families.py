@@ -1,0 +1,69 @@
+"""`nlp` where pipes have a choice of material or class, which is not a continuous one.
+
+Each pipe starts in the family that `split-lp` gives it. After each solve it moves to the family
+that is cheapest at the multipliers, and the Lagrangian over all families bounds every choice.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from pipeopt.models.numerics import Array
+from pipeopt.models.water import duality
+from pipeopt.models.water.continuous import ContinuousProblem, has_an_empty
+from pipeopt.models.water.families import FamilyChoices
+from pipeopt.runners.method import Outcome
+from pipeopt.runners.solvers import SOLVERS
+from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.water.linear import run_split_lp
+
+_MOST_ROUNDS = 8
+
+Solve = Callable[[ContinuousProblem], tuple[Outcome, Array | None]]
+"""Gives the prices on the losses too, if it finds a design."""
+
+
+def choose(choices: FamilyChoices, solve: Solve, budget: Budget) -> Outcome:
+    first, problems, sizable = choices.first, choices.problems, choices.sizable
+    if not sizable.any(axis=0).all():
+        return Outcome(infeasible=True)
+    if has_an_empty(windows := first.windows_between(*choices.loss_range)):
+        return Outcome(infeasible=True)
+    places = _from_split_pipes(choices, budget)
+    places = choices.least_losses.argmin(axis=0)[first.leader] if places is None else places
+    best = Outcome(reason="no design holds with the materials and classes that it tried")
+    bound, seen = 0.0, set[bytes]()
+    while len(seen) < _MOST_ROUNDS and places.tobytes() not in seen:
+        seen.add(places.tobytes())
+        outcome, prices = solve(choices.problem_of(places))
+        if prices is None or outcome.cost is None:
+            best = replace(best, reason=outcome.reason or best.reason)
+            break
+        best = outcome if best.cost is None or outcome.cost < best.cost else best
+        for problem in problems:
+            prices = duality.usable(problem, prices)
+        costs = np.where(sizable, [duality.cheapest_pipes(p, prices)[0] for p in problems], inf)
+        bound = max(bound, costs.min(axis=0).sum() + duality.cheapest_heads(first, prices, windows))
+        if status_of(best.cost, bound, False, budget.gap) == "optimal":
+            break
+        # The multipliers put no price on a weaker class.
+        weaker = choices.ratings < np.take_along_axis(choices.ratings, places[None], axis=0)
+        places = np.where(weaker, inf, costs).argmin(axis=0)[first.leader]
+    return replace(best, bound=float(bound) if best.design else None)
+
+
+def _from_split_pipes(choices: FamilyChoices, budget: Budget) -> Array | None:
+    """The place of the family of each pipe's widest segment."""
+    case = choices.case
+    uncut = replace(case, limits=replace(case.limits, min_segment=None, stock_length=None))
+    rough = replace(budget.fraction(0.5).quietly(), gap=max(budget.gap, 1e-3))
+    if (design := run_split_lp(uncut, SOLVERS["highs"], rough).design) is None:
+        return None
+    places = {}
+    for pipe, families in choices.families.items():
+        widest = design.segments[pipe][0]
+        kinds = [(family.material, family.max_pressure) for family in families]
+        places[pipe] = kinds.index((widest.material, widest.max_pressure))
+    return np.array([places.get(pipe, 0) for pipe in choices.first.ids])
