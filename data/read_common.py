@@ -112,11 +112,14 @@ def display_units(nodes: Sheet, pipes: Sheet, catalog: Sheet) -> DisplayUnits:
         return next((given[name] for name in names if name in given), default)
 
     level = first("elevation", "head", "ground", default="m")
+    pressure = nodes.units.get("min_pressure") or nodes.units.get("max_pressure")
+    pressure = pressure or ("ft" if level == "ft" else "m")
     return DisplayUnits(
         diameter=catalog.units["diameter"],
         length=pipes.units["length"],
         level=level,
-        pressure=first("min_pressure", "max_pressure", default="ft" if level == "ft" else "m"),
+        pressure=pressure,
+        rating=(pipes.units | catalog.units).get("max_pressure", pressure),
         flow=first("demand", "inflow", "flow", default="m3s"),
         velocity="fps" if level == "ft" else "ms",
     )

@@ -10,7 +10,7 @@ from pipeopt.data.errors import Findings, unknown_name
 from pipeopt.data.fields import Field
 from pipeopt.data.items import names_in, read_items
 from pipeopt.data.read_common import fitted_curve, given_curve
-from pipeopt.data.records import Sheet
+from pipeopt.data.records import Record, Sheet
 from pipeopt.data.water import Family
 
 _CIRCLE = 4 ** (10 / 3) / math.pi**2
@@ -23,13 +23,15 @@ def apply_materials(draft: Draft, catalog: Sheet, roughness: Field) -> dict[str,
     findings, spelt = draft.findings, _materials(catalog)
     for row in (row for row in catalog.records if "material" in row.values):
         row.values["material"] = spelt[row.values["material"].casefold()]
-    curves = {}
+    curves, described = {}, dict[str, Record]()
     for item in read_items(draft, "material", (*schema.MATERIAL, roughness)):
         name = spelt.get(item.values.get("name", "").casefold())
         if name is None:
             if item.sound and catalog.records:
                 findings.fault(item.where, _unknown(item.values["name"], spelt))
             continue
+        if (earlier := described.setdefault(name, item)) is not item:
+            findings.fault(item.where, f"repeats the material of {earlier.where}")
         if curve := given_curve(item, findings):
             curves[name] = curve
         given = {key: item.values[key] for key in _INHERITED if key in item.values}

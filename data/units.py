@@ -80,6 +80,8 @@ class DisplayUnits:
     pressure: str = "m"
     flow: str = "m3s"
     velocity: str = "ms"
+    rating: str = "m"
+    """Of pressure classes, and of the pressures that they are held against."""
 
     def convert(self, column: str) -> tuple[str, float]:
         """The name of an SI column in these units, and the number to divide its values by."""
@@ -96,6 +98,8 @@ class DisplayUnits:
             quantity, unit = "length", self.diameter
         elif "length" in stem:
             quantity, unit = "length", self.length
+        elif stem in ("max_pressure", "static_pressure", "greatest_pressure"):
+            quantity, unit = "pressure", self.rating
         elif "pressure" in stem:
             quantity, unit = "pressure", self.pressure
         else:

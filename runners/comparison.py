@@ -142,7 +142,8 @@ def sizes_text(result: Result) -> list[str]:
     assert result.design is not None
     _, scale = result.case.units.convert("diameter_m")
     existing = result.pipes.reindex(columns=["existing_diameter_m"]).iloc[:, 0].notna()
-    catalog, show = result.case.catalog, result.case.units.convert("max_pressure_m")
+    catalog, units = result.case.catalog, result.case.units
+    _, rating_scale = units.convert("max_pressure_m")
     listings = Counter(size.diameter for size in catalog)
     materials, classes = (
         {getattr(s, key) for s in catalog} for key in ("material", "max_pressure")
@@ -153,7 +154,7 @@ def sizes_text(result: Result) -> list[str]:
             return f" {segment.name}"
         text = f" {segment.material}" if len(materials) > 1 and segment.material else ""
         if len(classes) > 1 and segment.max_pressure:
-            text += f" [{segment.max_pressure / show[1]:.4g} {result.case.units.pressure}]"
+            text += f" [{segment.max_pressure / rating_scale:.4g} {units.rating}]"
         return text
 
     texts = []

@@ -16,6 +16,9 @@ from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
 from pipeopt.runners.verification import Verification
 
+_DEFAULT_MILP_SECONDS = 300
+"""On hundreds of pipes a proof can take days, and a user who names no method wants a design."""
+
 
 class UnfitError(InputError):
     """The method or solver cannot take this case. `compare` skips it; `solve` raises."""
@@ -51,6 +54,8 @@ def solve(
     budget = Budget(DEFAULT_GAP if gap is None else gap, started + (time_limit or math.inf))
     if progress is not None:
         budget = replace(budget, progress=progress)
+    if method is None and chosen.name == "milp":
+        budget = budget.or_default_limit(_DEFAULT_MILP_SECONDS)
     overall = budget.or_default_limit()
     result = _run(case, chosen, engine, budget, options)
     settled = result.status in ("optimal", "infeasible")

@@ -42,11 +42,11 @@ def epanet_heads(case, design, folder):
     return [heads[node.id] for node in case.nodes]
 
 
-def run_epanet(path, hour=0):
+def run_epanet(path, hour=0, accuracy=1e-8):
     """By ID and in metres: every node's head, and every junction's pressure."""
     project = toolkit.createproject()
     toolkit.open(project, str(path), str(path.with_suffix(".rpt")), "")
-    toolkit.setoption(project, toolkit.ACCURACY, 1e-8)
+    toolkit.setoption(project, toolkit.ACCURACY, accuracy)
     toolkit.setoption(project, toolkit.TRIALS, 500)
     toolkit.openH(project)
     toolkit.initH(project, 0)

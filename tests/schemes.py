@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -99,3 +100,10 @@ def _best_lifts(case, segments):
     ranges = [(0, pump.max_head) for pump in case.pumps]
     best = linprog(slopes[0], -slopes[1:], at_rest[1:], bounds=ranges)
     return dict(zip(pumps, best.x.clip(0) if best.success else [0.0] * len(pumps), strict=True))
+
+
+def on_the_curve(result):
+    """What the same diameters cost as a continuous design, which `looped-nlp` must not exceed."""
+    found = verify(result.case, replace(result.design, continuous=True))
+    assert not found.violations
+    return found.cost * (1 + 1e-5)

@@ -31,12 +31,22 @@ def test_python_examples(page, capsys):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
 def test_commands(page, cli, tmp_path, monkeypatch):
+    """A block that names a file is written to it, and one marked `output` must be printed."""
     monkeypatch.chdir(tmp_path)
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [
-        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("pipeopt")
-    ]
-    assert {cli(*command).status for command in commands} == {0}
+    statuses, printed = set(), []
+    for language, mark, body in re.findall(r"```(\w+) ?(.*)\n((?s:.*?))```", PAGES[page]):
+        if language == "sh":
+            lines = (line for line in body.splitlines() if line.startswith("pipeopt"))
+            runs = [cli(*shlex.split(line, comments=True)[1:]) for line in lines]
+            statuses |= {run.status for run in runs}
+            printed = [" ".join(line.split()) for run in runs for line in run.out.splitlines()]
+        elif mark == "output":
+            for line in body.splitlines():
+                assert any(each.startswith(" ".join(line.split())) for each in printed), line
+        elif mark:
+            with Path(mark).open("a" if language == "toml" else "w", encoding="utf-8") as file:
+                file.write(body)
+    assert statuses == {0}
 
 
 def test_the_readme_shows_the_real_comparison(cli):
@@ -59,6 +69,6 @@ def undocumented(names, *pages):
 
 def test_every_column_unit_method_and_json_key_is_documented(cli):
     names = {*fields_in(vars(schema)), *(unit for units in UNITS.values() for unit in units)}
-    assert not undocumented(names, "case-format.md")
+    assert not undocumented(names, "case-format.md", "pumps-and-loads.md", "materials.md")
     assert not undocumented(METHODS, "water.md", "loops.md", "sewers.md")
     assert not undocumented(cli("solve", "five-link", "--json").json, "commands.md")

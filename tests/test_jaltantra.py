@@ -103,6 +103,16 @@ def test_an_infeasible_scheme_names_its_node(tmp_path):
     assert "node '4' cannot be served" in result.violations[0]
 
 
+def test_a_valve_is_a_fixed_drop_even_in_a_pipe_entered_backwards(tmp_path):
+    sheet = scheme(tmp_path, ("VALVES DATA",), ("Pipe ID", "Valve Setting"), (2, 4.5))
+    text = xml(tmp_path, "<esr>", '<valves><valve pipeid="2" valvesetting="4.5"/></valves><esr>')
+    for path in (sheet, text):
+        result = solve(load(path), "split-lp")
+        heads = dict(zip(result.nodes["id"], result.nodes["head_m"], strict=True))
+        assert heads["2"] - heads["3"] == pytest.approx(result.pipes["loss_m"][1] + 4.5)
+        assert list(heads) == ["1", "2", "3", "4"]
+
+
 def test_what_is_not_modelled_is_refused_by_name(tmp_path):
     more = [("ESR GENERAL DATA",), ("ESR Enabled", None, None, True)]
     more += [("PUMP GENERAL DATA",), ("Pump Enabled", None, None, True)]

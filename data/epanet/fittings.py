@@ -18,6 +18,7 @@ class Fitting(NamedTuple):
     flow: float
     """The greatest."""
     bore: float
+    """Of its pipe, if it is in one."""
     on_loop: bool
 
 
@@ -34,17 +35,19 @@ class FittingWriter(NamedTuple):
         """Each with its section. `level` is the ground's, in metres."""
         units, device = self.units, fitting.link.device
         assert device is not None
-        if device.kind == "pump":
-            curve, flow = self.curves.fresh(name), max(fitting.flow, 1e-3) / units.flow_size
-            yield "PUMPS", (name, inlet, outlet, "HEAD", curve)
-            for at, head in ((0.0, device.head + _DROOP), (2 * flow, device.head - _DROOP)):
-                yield "CURVES", (curve, at, head / units.length_size)
-            return
-        bore = fitting.bore / units.diameter_size
+        flow = max(fitting.flow, 1e-3)
+        bore = max(fitting.bore, round(flow**0.5, 2)) / units.diameter_size
         if fitting.on_loop:
-            # A pressure breaker would drive water backwards, so a check valve goes before it.
+            # EPANET lets water back through a flat curve, and through a pressure breaker.
             stub, middle = self.links.fresh(f"{name}_check"), self.nodes.fresh(f"{name}_inlet")
             yield "JUNCTIONS", (middle, level / units.length_size, 0)
             yield "PIPES", (stub, inlet, middle, 0.01, bore, _SMOOTH[self.law], 0, "CV")
             inlet = middle
-        yield "VALVES", (name, inlet, outlet, bore, "PBV", -device.head / units.pressure_size, 0)
+        if device.kind == "valve":
+            drop = -device.head / units.pressure_size
+            yield "VALVES", (name, inlet, outlet, bore, "PBV", drop, 0)
+            return
+        curve = self.curves.fresh(name)
+        yield "PUMPS", (name, inlet, outlet, "HEAD", curve)
+        for at, head in ((0.0, device.head + _DROOP), (2 * flow, device.head - _DROOP)):
+            yield "CURVES", (curve, at / units.flow_size, head / units.length_size)

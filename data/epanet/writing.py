@@ -98,7 +98,7 @@ def new_epanet(
         if len(set(values)) == 1:
             return values[:1]
         scale = values[0] or max(values, key=abs)
-        factors = tuple(round(value / scale, 10) for value in values)
+        factors = tuple(round(value / scale, 8) for value in values)
         return scale, patterns.setdefault(factors, f"loads_{len(patterns) + 1}")
 
     # From the flows, since a case may give flows that its demands do not add up to.
@@ -113,7 +113,7 @@ def new_epanet(
             levels = [hour.heads[node.id] / units.length_size for hour in hours.values()]
             sections["RESERVOIRS"].append((name, *by_the_hour(levels)))
         else:
-            demand = by_the_hour([round(net[node.id], 10) / units.flow_size for net in drawn])
+            demand = by_the_hour([round(net[node.id], 13) / units.flow_size for net in drawn])
             sections["JUNCTIONS"].append((name, _elevation(node) / units.length_size, *demand))
         if node.x is not None and node.y is not None:
             sections["COORDINATES"].append((name, node.x, node.y))
@@ -154,7 +154,8 @@ def new_epanet(
         ("HEADLOSS", formula),
         ("VISCOSITY", case.headloss.viscosity),
         ("TRIALS", 200),
-        ("ACCURACY", 1e-5),
+        # EPANET holds pumps and valves by huge coefficients, whose rounding is about 1e-5.
+        ("ACCURACY", 1e-4 if fittings else 1e-5),
     ]
     renamed = [*nodes.changes("node"), *links.changes("pipe")]
     return new_model(

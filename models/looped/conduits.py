@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from pipeopt.data.design import Design
-from pipeopt.models.looped.curves import Curves
+from pipeopt.models.looped.curves import SHUT, Curves
 from pipeopt.models.looped.network import Network
 from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.looped.simulation import Hydraulics
@@ -22,8 +22,6 @@ SMOOTHING = 1e-3
 """The speed, in m/s, within which the NLP rounds off the loss."""
 _TRACE = 1e-2
 """The part of the smallest size that stands for a parallel pipe that is not laid."""
-_SHUT = 1e7
-"""The fall across a shut valve, over the speed that leaks past it."""
 
 
 class Conduits:
@@ -111,7 +109,12 @@ class Conduits:
         b = -np.log(loss(pace, bore * np.exp(step)) / here) / step
         r = here * bore**b / (pace * (pace**2 + SMOOTHING**2) ** ((a - 1) / 2))
         shut = self._one_way & (velocity < 0)
-        data = {"r": np.where(shut, _SHUT, r), "a": np.where(shut, 1, a), "b": b * ~shut}
+        leak = SHUT / network.unit * np.pi / 4 * bore**2 * self.fill
+        data = {
+            "r": np.where(shut, leak, r),
+            "a": np.where(shut, 1, a),
+            "b": b * ~shut,
+        }
         limited = ~shut & (self.length > 0)
 
         # A lower limit holds the way that the water now runs.

@@ -72,12 +72,9 @@ class LoopedProblem:
         return np.array([rating(p, option.size) for p in self.ids for option in self.options[p]])
 
     def greatest_pressures(self, lift: Array, heads: Sequence[Array]) -> Array:
-        """In each pipe, where that can pass one of its classes."""
+        """In each pipe."""
         pressures, lifts = self.pressures, dict(zip(self.lifts, lift.tolist(), strict=True))
-        greatest = np.full(len(self.ids), -np.inf)
-        for index, pipe in enumerate(self.ids):
-            for static, pumps in pressures.static[pipe] if pipe in self.steps else ():
-                greatest[index] = max(greatest[index], static + sum(lifts[j] for j in pumps))
+        greatest = np.array([pressures.at_rest(pipe, lifts) for pipe in self.ids])
         if pressures.flowing:
             at_nodes = np.max(heads, axis=0) - list(pressures.ground.values())
             greatest = np.max(

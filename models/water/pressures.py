@@ -40,13 +40,16 @@ class Pressures:
                 reaching = heads.get(zones.of_pipe[name], {}).items()
                 self.static[name] = [Static(head - lowest, pumps) for pumps, head in reaching]
 
+    def at_rest(self, pipe: str, lifts: Mapping[str, float]) -> float:
+        ways = self.static.get(pipe, ())
+        return max((p + sum(lifts.get(j, 0.0) for j in pumps) for p, pumps in ways), default=-inf)
+
     def least(self, pipe: str) -> float:
         """In any design."""
-        return max((each.pressure for each in self.static.get(pipe, ())), default=-inf)
+        return self.at_rest(pipe, {})
 
     def most(self, pipe: str) -> float:
-        lifted = (p + sum(self._most_lift[j] for j in pumps) for p, pumps in self.static[pipe])
-        return max(lifted, default=0.0) + _SURPLUS * self.flowing
+        return max(self.at_rest(pipe, self._most_lift), 0.0) + _SURPLUS * self.flowing
 
     def rating(self, pipe: str, size: Size | None) -> float:
         """Of the weaker, where a new pipe lies beside an old."""

@@ -42,8 +42,8 @@ class Rates(NamedTuple):
 
 
 def priced_lifts(case: WaterCase, forests: Mapping[str, Forest]) -> dict[str, Lift]:
-    """At the flows of each load's forest."""
-    flows: dict[str, dict[str, float]] = {pump.id: {} for pump in case.pumps}
+    """At the flows of each load's forest. A pump that closes a loop has none there."""
+    flows = {pump.id: dict.fromkeys(forests, 0.0) for pump in case.pumps}
     for load, forest in forests.items() if flows else ():
         for branch in (branch for branch in forest.branches if branch.pipe.id in flows):
             flows[branch.pipe.id][load] = abs(branch.flow)

@@ -73,7 +73,8 @@ class Stepper:
         data: dict[str, Values] = {
             "allowed": allowed,
             "may_exceed": may_exceed,
-            "lift_price": problem.lift_prices(flows),
+            # At no price, the lift of a pump that is shut would be left anywhere.
+            "lift_price": problem.lift_prices(np.maximum(flows, 1e-3)),
             "head_price": self.head_price,
             "leeway": inf if elastic else 0.0,
         }
@@ -99,8 +100,11 @@ class Stepper:
 
     def trim(self, state: State, budget: Budget) -> State:
         """The best lifts for these sizes. Off the loops they move no flow, so one LP does."""
-        best, reach = state, 0.5
-        for _ in range(_MOST_TRIMS if self.problem.pumps_on_loop else min(len(state.lift), 1)):
+        if not len(state.lift):
+            return state
+        # A guide's cost is only the promise of its LP.
+        best, reach = self.evaluator.near(state, state.shares), 0.5
+        for _ in range(_MOST_TRIMS if self.problem.pumps_on_loop else 1):
             step = self.step(state, state.shares > 0, reach, budget, Hints(), relaxed=True)
             if step is None:
                 break

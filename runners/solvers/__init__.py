@@ -1,6 +1,6 @@
 """One way to run a Pyomo model on any of the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -26,7 +26,10 @@ class Solver:
         found: tuple[str, str] | None = self.adapter.find()
         return found
 
-    def solve(self, model: Model, budget: Budget, warm_start: bool = False) -> Answer:
+    def solve(
+        self, model: Model, budget: Budget, warm_start: bool = False, relaxed: bool = False
+    ) -> Answer:
+        """`relaxed` lets the whole variables of a linear model take fractions."""
         import numpy as np
         from pyomo.common.errors import InfeasibleConstraintException
 
@@ -41,6 +44,7 @@ class Solver:
             matrix = Matrix.of(model)
         except InfeasibleConstraintException:
             return Answer(infeasible=True)
+        matrix = replace(matrix, integer=matrix.integer & (not relaxed))
         start = np.array([v.value for v in matrix.variables], float) if warm_start else None
         return matrix.deliver(self.adapter.solve_matrix(matrix, budget, Hints(start)))
 

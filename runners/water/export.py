@@ -44,7 +44,7 @@ def _fittings(analysis: Analysis) -> list[Fitting]:
         Fitting(
             link,
             max(load.flows[link.id] for load in loads.values()),
-            built[device.pipe].runs[0][0].diameter if device.pipe in built else 0.3,
+            built[device.pipe].runs[0][0].diameter if device.pipe in built else 0.0,
             link.id in looped,
         )
         for link, device in links

@@ -21,7 +21,7 @@ from pipeopt.runners.water.linear import run_split_lp
 
 _MOST_ROUNDS = 8
 
-Solve = Callable[[ContinuousProblem], tuple[Outcome, Array | None]]
+Solve = Callable[[ContinuousProblem], tuple[Outcome, duality.Prices | None]]
 """Gives the prices on the losses too, if it finds a design."""
 
 
@@ -48,17 +48,22 @@ def choose(choices: FamilyChoices, solve: Solve, budget: Budget) -> Outcome:
         bound = max(bound, costs.min(axis=0).sum() + duality.cheapest_heads(first, prices, windows))
         if status_of(best.cost, bound, False, budget.gap) == "optimal":
             break
-        # The multipliers put no price on a weaker class.
+        # A weaker class looks free wherever the present one does not bind.
         weaker = choices.ratings < np.take_along_axis(choices.ratings, places[None], axis=0)
         places = np.where(weaker, inf, costs).argmin(axis=0)[first.leader]
-    return replace(best, bound=float(bound) if best.design else None)
+    if best.design is None:
+        return best
+    if status_of(best.cost, bound, False, budget.gap) != "optimal":
+        note = "the multipliers chose each pipe's material and class, but do not prove that choice"
+        best = replace(best, notes=(*best.notes, note))
+    return replace(best, bound=float(bound))
 
 
 def _from_split_pipes(choices: FamilyChoices, budget: Budget) -> Array | None:
     """The place of the family of each pipe's widest segment."""
     case = choices.case
     uncut = replace(case, limits=replace(case.limits, min_segment=None, stock_length=None))
-    rough = replace(budget.fraction(0.5).quietly(), gap=max(budget.gap, 1e-3))
+    rough = replace(budget.fraction(0.5).at_most(10).quietly(), gap=0.01)
     if (design := run_split_lp(uncut, SOLVERS["highs"], rough).design) is None:
         return None
     places = {}

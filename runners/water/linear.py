@@ -1,6 +1,7 @@
 """`split-lp`, `open-loop-lp` and `milp`: build the model, solve it, read the design back."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from pipeopt.data.water import WaterCase
 from pipeopt.models.algebra import Model
@@ -8,8 +9,9 @@ from pipeopt.models.water import milp, open_loop_lp, shares, split_lp
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import Solver
-from pipeopt.runners.solvers.terms import Budget
+from pipeopt.runners.solvers.terms import Answer, Budget, status_of
 from pipeopt.runners.solving import UnfitError
+from pipeopt.runners.water.starting import first_answer
 
 
 def run_split_lp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
@@ -38,9 +40,22 @@ def _run(
         (problem := problem.pruned(split)).options.values()
     ):
         return Outcome(infeasible=True)
-    budget = budget.or_default_limit() if split and problem.is_cut else budget
     model = build(problem)
-    return Outcome.of(solver.solve(model, budget), lambda: shares.read_design(model, problem))
+
+    def outcome_of(answer: Answer) -> Outcome:
+        return Outcome.of(answer, lambda: shares.read_design(model, problem))
+
+    if not ((split and problem.is_cut) or len(model.exceeds)) or "LP" not in solver.classes:
+        return outcome_of(solver.solve(model, budget))
+    budget = budget.or_default_limit() if split else budget
+    first = outcome_of(first_answer(model, problem, solver, budget.quietly()))
+    if first.infeasible or status_of(first.cost, first.bound, False, budget.gap) == "optimal":
+        return first
+    found = outcome_of(solver.solve(model, budget, warm_start=first.design is not None))
+    bound = max((each.bound for each in (first, found) if each.bound is not None), default=None)
+    if first.cost is not None and (found.cost is None or first.cost < found.cost):
+        return replace(first, bound=bound, reason=found.reason)
+    return replace(found, bound=bound)
 
 
 def _discrete_choice(case: WaterCase, problem: SizingProblem) -> str | None:

@@ -13,6 +13,7 @@ from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
 from pipeopt.models.water import duality, nlp, pumps
 from pipeopt.models.water.continuous import ContinuousProblem
+from pipeopt.models.water.duality import Prices
 from pipeopt.models.water.families import FamilyChoices
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
@@ -36,7 +37,7 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
 
 def _solve(
     problem: ContinuousProblem, solver: Solver, budget: Budget
-) -> tuple[Outcome, Array | None]:
+) -> tuple[Outcome, Prices | None]:
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True), None
     by_cuts = "NLP" not in solver.classes
@@ -58,7 +59,7 @@ def _solve(
             best = replace(best, size=answer.size, reason=answer.reason or best.reason)
             break
         losses = nlp.read_losses(model)
-        prices = np.array([answer.duals[row] for row in model.head_falls_along_pipe.values()])
+        prices = Prices.of(model, answer.duals)
         tried = touches if by_cuts else [diameter]
         diameter = problem.diameter_for(losses)
         usable = duality.usable(problem, prices)
@@ -110,8 +111,8 @@ def _nearest(touches: list[Array], diameter: Array) -> list[Array]:
     return list(np.take_along_axis(stacked, rows, axis=0))
 
 
-def _multipliers(problem: ContinuousProblem, prices: Array) -> pd.DataFrame:
-    case, noise = problem.case, 1e-7 * abs(prices).max()
+def _multipliers(problem: ContinuousProblem, prices: Prices) -> pd.DataFrame:
+    case, noise = problem.case, 1e-7 * abs(prices.loss).max()
     table = pd.DataFrame(
         {"load": load, "node": node.id, "head_cost_per_m": price if abs(price) > noise else 0.0}
         for load, by_node in zip(case.load_cases, duality.node_prices(problem, prices), strict=True)
