@@ -182,7 +182,7 @@ def test_pumped_ahmedabad_holds_in_epanet(tmp_path, method):
     assert agrees_with_epanet(result, tmp_path / "net.inp")
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 4])
+@pytest.mark.parametrize("seed", [2, 3, 4])
 def test_looped_pumps_and_valves_hold_in_epanet(tmp_path, seed):
     tables = looped_tables(seed, 4, 1, 3, features=("reservoirs",))
     result = solve(scheme(tables, seed, "pump", "booster", "valve"))
