@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from pipeopt.data import schema
 from pipeopt.data.draft import Draft
 from pipeopt.data.errors import Findings, unknown_name
 from pipeopt.data.forest import grow_forest
 from pipeopt.data.items import read_items
+from pipeopt.data.numerals import known_id
 from pipeopt.data.read_common import check_reference
 from pipeopt.data.records import Record
 from pipeopt.data.spanning import SpanningTree
@@ -20,8 +22,14 @@ _WORKED_OUT = ("capital_cost_per_kw", *_ENERGY, "inflation_rate", "load")
 def read_fittings(draft: Draft, nodes: dict[str, Record], pipes: dict[str, Record]) -> list[Record]:
     """In the order in which water passes them: a source's pump, a booster, a valve."""
     findings = draft.findings
-    pumps = read_items(draft, "pump", schema.PUMP, _default_id)
-    valves = read_items(draft, "valve", schema.VALVE, lambda r: f"valve-{r.values.get('pipe')}")
+
+    def default_id(kind: str, record: Record) -> str:
+        if "node" in record.values:
+            return f"pump-{known_id(record.values['node'], nodes)}"
+        return f"{kind}-{known_id(record.values.get('pipe', ''), pipes)}"
+
+    pumps = read_items(draft, "pump", schema.PUMP, partial(default_id, "booster"))
+    valves = read_items(draft, "valve", schema.VALVE, partial(default_id, "valve"))
     for pump in (pump for pump in pumps if pump.sound):
         _check_price(pump, findings)
     fittings = [*sorted(pumps, key=lambda pump: "pipe" in pump.values), *valves]
@@ -46,11 +54,6 @@ def read_fittings(draft: Draft, nodes: dict[str, Record], pipes: dict[str, Recor
             message = "is not a reservoir that supplies; give a booster its pipe"
             findings.fault(record.where, f"node {values[at]!r} {message}")
     return fittings
-
-
-def _default_id(pump: Record) -> str:
-    values = pump.values
-    return f"pump-{values['node']}" if "node" in values else f"booster-{values.get('pipe')}"
 
 
 def _check_price(pump: Record, findings: Findings) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pipeopt.data import schema
 from pipeopt.data.case import CostCurve, Size
 from pipeopt.data.draft import Draft
-from pipeopt.data.errors import Findings, unknown_name
+from pipeopt.data.errors import Findings, listing, unknown_name
 from pipeopt.data.fields import Field
 from pipeopt.data.items import names_in, read_items
 from pipeopt.data.read_common import fitted_curve, given_curve
@@ -40,6 +40,8 @@ def apply_materials(draft: Draft, catalog: Sheet, roughness: Field) -> dict[str,
                 price = {"cost_per": curve(row.values["diameter"])} if curve else {}
                 row.values = given | price | row.values
                 row.sound = item.sound
+    if described and (bare := listing(name for name in spelt.values() if name not in described)):
+        findings.warn(catalog.name, f"materials {bare} have no [[material]], though others do")
     for row in (row for row in catalog.records if row.sound):
         if shape := row.values.get("shape_factor"):
             # That of the circle that carries as much, by Manning's law.

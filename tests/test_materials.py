@@ -241,6 +241,13 @@ def test_bad_materials(limit, materials, message):
         water_case(NODES, PIPES.format(limit), MIXED, material=materials)
 
 
+def test_a_misspelt_material_in_the_catalogue_is_pointed_out():
+    case = water_case(
+        NODES, PIPES.format(""), MIXED.replace("PE,110", "PF,110"), material=MATERIALS
+    )
+    assert case.warnings == ("catalog: materials 'PF' have no [[material]], though others do",)
+
+
 def test_classes_need_the_ground():
     with pytest.raises(InputError, match="needs an elevation"):
         classed("id,elevation_m,demand_lps,head_m,min_head_m\nR,,,100,\nA,,5,,70\nB,20,8,,")

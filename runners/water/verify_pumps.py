@@ -40,16 +40,15 @@ def check(
     """A row for each pump and valve, and the lines of the bill."""
     new, base = {pump.id: pump for pump in case.pumps}, loads[BASE_LOAD]
     place = {node.id: node.outlet_at or node.id for node in case.nodes}
+    placed = any(node.outlet_at for node in case.nodes)
     rows, bill = [], []
     for link in case.pipes:
         if (device := link.device) is None:
             continue
         flows = {name: load.flows[link.id] for name, load in loads.items()}
         row: Row = {"id": link.id, "kind": device.kind, "from": place[link.start]}
-        row |= {"to": place[link.end]} if link.end in base.nodes else {}
-        row |= (
-            {"node": device.node} if device.node else {"pipe": device.pipe} if device.pipe else {}
-        )
+        row |= {"to": None if device.node or device.pipe else place[link.end]}
+        row |= {"node": device.node, "pipe": device.pipe} if placed else {}
         gain = base.heads[link.end] - base.heads[link.start]
         row |= {"flow_m3s": flows[BASE_LOAD], "head_gain_m": gain}
         if link.id in new:
