@@ -13,9 +13,9 @@ _FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "0"), False
 )
 _MULTIPLE = r"(?:[kmcp]|mm|[mb]n|cr|cts?|lac|mi[lo]|th|ths|tsd|[km]rs)_"
-_PRICE = re.compile(
-    rf"(?:unit_)?(?:cost|price|rate)(?:_in)?(?:_(?!{_MULTIPLE})[^\W\d_]{{1,3}})?_per_(\w+)"
-)
+_CURRENCY = rf"(?:_in)?(?:_(?!{_MULTIPLE})[^\W\d_]{{1,3}})?"
+_POWER_PRICE = re.compile(rf"(tariff|capital_cost|energy_cost){_CURRENCY}(_per_kwh?)")
+_PRICE = re.compile(rf"(?:unit_)?(?:cost|price|rate){_CURRENCY}_per_(\w+)")
 """`Cost (Rs/m)`, with any short name of a currency, but not `Cost (k$/km)`."""
 
 
@@ -42,7 +42,7 @@ class Field:
 
     @property
     def spellings(self) -> list[str]:
-        return [f"{self.name}_{unit}" for unit in self.units] or [self.name]
+        return [f"{self.name}_{unit}".rstrip("_") for unit in self.units] or [self.name]
 
     def choice(self, text: str) -> str:
         if self.choices and text not in self.choices:
@@ -84,6 +84,8 @@ def identify(name: str, fields: Sequence[Field]) -> tuple[Field, str] | None:
     """The field that a plain name refers to, with its unit, which may be wrong."""
     if price := _PRICE.fullmatch(name):
         name = f"cost_per_{price[1]}"
+    elif price := _POWER_PRICE.fullmatch(name):
+        name = price[1] + price[2]
     name = re.sub(r"^(min|max)imum_", r"\1_", name)
     names = {alias: field for field in fields for alias in field.aliases}
     names |= {field.name: field for field in fields}

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from pipeopt.data.draft import Draft, select
-from pipeopt.data.errors import Findings
+from pipeopt.data.errors import Findings, listing
 from pipeopt.data.fields import Field, identify
 from pipeopt.data.records import Record
 from pipeopt.data.settings import Entry, apply_entries, read_keys
@@ -30,15 +30,20 @@ def read_items(
     for record in records if unnamed else ():
         record.values.setdefault(key, unnamed and unnamed(record))
     by_name = {record.values.get(key, ""): record for record in records}
-    changes: dict[str, list[Entry]] = {}
+    given, changes = listing(by_name), dict[str, list[Entry]]()
     for section, entry in settings.entries:
         owner, _, pattern = section.partition(".")
         if owner != kind:
             continue
+        pattern, inner, _ = pattern.partition(f".{nested}.") if nested else (pattern, "", "")
+        same = (name for name in by_name if name.casefold() == pattern.casefold())
+        pattern = pattern if pattern in by_name else next(same, pattern)
         if "*" not in pattern and pattern not in by_name:
             records.append(by_name.setdefault(pattern, Record(entry.where, {key: pattern})))
-        for name in select([pattern], by_name, entry.where, findings):
-            changes.setdefault(name, []).append(entry)
+            if given:
+                findings.warn(entry.where, f"starts a new {kind}, beside {given}")
+        for name in sorted(select([pattern], by_name, entry.where, findings)):
+            changes.setdefault(name, []).extend([] if inner else [entry])
     for name, entries in changes.items():
         apply_entries(by_name[name], entries, fields[1:], findings)
     require(records, fields, findings)

@@ -1,10 +1,11 @@
 """The case format itself: a folder of CSV files, or a workbook with a sheet for each table."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pipeopt.data import schema
-from pipeopt.data.draft import OPTIONAL_TABLES, TABLES, Draft, Request
+from pipeopt.data.draft import OPTIONAL_TABLES, TABLES, WATER_TABLES, Draft, Request
 from pipeopt.data.errors import Findings, InputError, listing, suggestion
 from pipeopt.data.fields import identify, plain_name
 from pipeopt.data.numerals import decimal_mark
@@ -19,7 +20,9 @@ _SHEET_NAMES = {
     "pipes": ("pipes", "links", "conduits"),
     "catalog": ("catalog", "catalogue", "prices"),
     **{name: (name,) for name in OPTIONAL_TABLES},
+    "loads": ("loads", "load_cases"),
 }
+_SOUNDS_LIKE_INPUT = re.compile(r"(load|fire|pump|booster|valve|material).*\.csv$")
 _SETTINGS_HEADINGS = {
     "section": ("section",),
     "key": ("setting", "key", "name", "parameter", "option"),
@@ -42,6 +45,9 @@ def read_folder(folder: Path, request: Request, findings: Findings) -> Draft:
     for stray in (path for path in present.values() if path not in paths.values()):
         if hint := suggestion(stray.name, (f"{name}.csv" for name in OPTIONAL_TABLES), 0.85):
             findings.warn(stray.name, f"is not read{hint}")
+        elif _SOUNDS_LIKE_INPUT.match(stray.name.lower()):
+            known = ", ".join(f"{name}.csv" for name in WATER_TABLES)
+            findings.warn(stray.name, f"is not read; the optional tables are {known}")
 
     contents = {}
     for name, path in paths.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 from pipeopt.data import schema
@@ -10,10 +11,11 @@ from pipeopt.data.errors import Findings, unknown_name
 from pipeopt.data.items import listed_records, names_in, read_items, require
 from pipeopt.data.read_common import check_reference
 from pipeopt.data.records import Record
-from pipeopt.data.settings import check_order
-from pipeopt.data.water import BASE_LOAD, Load, Node, WaterCase
+from pipeopt.data.settings import Entry, apply_entries, check_order
+from pipeopt.data.water import BASE_LOAD, Limits, Load, Node, WaterCase
 
 _PRESSURES = ("min_pressure", "max_pressure")
+_RESERVED = f"{BASE_LOAD!r} is the load that the nodes and [limits] give; change it there"
 
 
 class GivenLoad(NamedTuple):
@@ -36,19 +38,45 @@ def read_loads(draft: Draft, nodes: dict[str, Record]) -> dict[str, GivenLoad]:
         for row in listed_records(where, listed, own, findings):
             rows.append(replace(row, values=row.values | {"load": name}))
         if name == BASE_LOAD:
-            findings.fault(item.where, f"{name!r} is the load that the nodes and [limits] give")
+            findings.fault(item.where, _RESERVED)
         loads[name] = GivenLoad(item, {}, *_fires(item, nodes, findings))
     require(rows, schema.LOAD_NODE, findings)
     for row in (row for row in rows if row.sound and nodes):
         name = row.values.pop("load")
-        if name not in loads:
+        if name == BASE_LOAD:
+            findings.fault(row.where, _RESERVED)
+        elif name not in loads:
             listed_only = f"the load {name!r} needs a [[load]], or a row in the loads table"
             findings.fault(row.where, unknown_name("load", name, loads) if loads else listed_only)
         elif check_reference(row, "id", nodes, "node", findings):
             earlier = loads[name].changes.setdefault(row.values.pop("id"), row)
             if earlier is not row:
                 findings.fault(row.where, f"repeats the node of {earlier.where}")
+    for section, entry in draft.settings.entries if nodes else ():
+        if section.startswith("load."):
+            pattern, _, at = section.removeprefix("load.").partition(".node.")
+            for name in (name for name in loads if _is_named(name, pattern)):
+                _apply(
+                    entry,
+                    loads[name],
+                    select([at] if at else [], nodes, entry.where, findings),
+                    findings,
+                )
     return loads
+
+
+def _is_named(name: str, pattern: str) -> bool:
+    return fnmatchcase(name, pattern) if "*" in pattern else name.casefold() == pattern.casefold()
+
+
+def _apply(entry: Entry, load: GivenLoad, at: set[str], findings: Findings) -> None:
+    """A change to nodes; or to the load itself, where a limit that is lifted must not return."""
+    for node in sorted(at):
+        row = load.changes.setdefault(node, Record(entry.where, {}))
+        apply_entries(row, [entry], schema.LOAD_NODE[2:], findings)
+    for spec in schema.WATER_LIMITS if not at else ():
+        if entry.field_in(schema.LOAD) == spec.name and entry.lifts(spec):
+            load.limits.values[spec.name] = getattr(Limits(), spec.name)
 
 
 def _fires(item: Record, nodes: dict[str, Record], findings: Findings) -> tuple[float, list[str]]:
@@ -71,15 +99,8 @@ def with_loads(case: WaterCase, given: Mapping[str, GivenLoad], findings: Findin
             findings.warn(load.limits.where, "changes nothing, so it repeats the base load")
         limits = replace(case.limits, **load.limits.values)
         check_order(Record(load.limits.where, asdict(limits)), findings, "velocity", "gradient")
-        nodes = tuple(
-            _loaded(case, node, load, limits.peak_factor, findings) for node in case.nodes
-        )
-        # The nodes now hold their demands and their pressures as they are.
-        limits = replace(
-            limits,
-            peak_factor=1.0,
-            **{key: getattr(case.limits, key) for key in _PRESSURES},
-        )
+        nodes = tuple(_loaded(node, load, limits, findings) for node in case.nodes)
+        limits = replace(limits, peak_factor=1.0)  # The nodes now hold their demands as they are.
         loads += [
             Load(f"{name} at {at}", _with_fire(nodes, at, load.fire_flow), limits)
             for at in load.fires
@@ -90,10 +111,8 @@ def with_loads(case: WaterCase, given: Mapping[str, GivenLoad], findings: Findin
     return replace(case, loads=tuple(loads))
 
 
-def _loaded(
-    case: WaterCase, node: Node, load: GivenLoad, factor: float, findings: Findings
-) -> Node:
-    values: dict[str, Any] = {"demand": node.demand and node.demand * factor}
+def _loaded(node: Node, load: GivenLoad, limits: Limits, findings: Findings) -> Node:
+    values: dict[str, Any] = {"demand": node.demand and node.demand * limits.peak_factor}
     if node.head is None and node.elevation is not None:
         values |= {key: load.limits.values[key] for key in _PRESSURES if key in load.limits.values}
     row = load.changes.get(node.id, Record(f"{load.limits.where}, node {node.id!r}", {}))
@@ -109,7 +128,7 @@ def _loaded(
         values["demand"] = (values["demand"] or 0.0) + extra
     node = replace(node, **values)
     holding = {
-        key: getattr(case.limits if getattr(node, key) is None and node.is_junction else node, key)
+        key: getattr(limits if getattr(node, key) is None and node.is_junction else node, key)
         for key in _PRESSURES
     }
     check_order(Record(row.where, holding), findings, "pressure")

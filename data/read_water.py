@@ -113,6 +113,8 @@ def _check_nodes(nodes: Sheet, limits: Record, findings: Findings) -> None:
         inherited = {} if "head" in given else limits.values
         if {"min_pressure", "max_pressure"} & given:
             check_order(Record(record.where, inherited | record.values), findings, "pressure")
+        if "static_head" in given and "head" not in given:
+            findings.fault(record.where, "static_head is a reservoir's, and this has no head")
         pressures = {"min_pressure", "max_pressure"}
         if "elevation" in given:
             continue

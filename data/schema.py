@@ -96,6 +96,7 @@ WATER_NODES = (
     replace(level("elevation"), aliases=("elev", "ground", "ground_level", "ground_elevation")),
     Field("demand", "flow", low=-1e5, high=1e5, aliases=("base_demand",)),
     replace(level("head"), aliases=("source_head", "total_head")),
+    level("static_head"),
     level("min_head"),
     *_PRESSURES,
     *COORDINATES,
@@ -138,17 +139,17 @@ PUMP = (
     Field("id", "text", aliases=("name", *_ids_of("pump"))),
     Field("node", "text", aliases=("node_id", "reservoir")),
     _AT_PIPE,
-    Field("max_head", "length", low=0, high=1e4, aliases=("max_lift",)),
+    Field("max_head", "pressure", low=0, high=1e4, aliases=("max_lift",)),
     COST_PER,
-    Field("efficiency", "number", low=0.01, high=1),
+    Field("efficiency", "fraction", low=0.01, high=1),
     replace(_PRICE, name="capital_cost_per_kw", aliases=("capital_per_kw", "cost_per_kw")),
     replace(
         _PRICE, name="tariff_per_kwh", aliases=("tariff", "cost_per_kwh", "energy_cost_per_kwh")
     ),
     Field("hours_per_day", "number", low=0, high=24, aliases=("hours_a_day",)),
-    Field("life_years", "number", low=1, high=200),
-    Field("discount_rate", "number", low=0, high=0.99),
-    Field("inflation_rate", "number", low=-0.5, high=0.99),
+    Field("life_years", "number", low=1, high=200, aliases=("life",)),
+    Field("discount_rate", "fraction", low=0, high=0.99),
+    Field("inflation_rate", "fraction", low=-0.5, high=0.99),
     Field("load", "text"),
 )
 VALVE = (

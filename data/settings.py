@@ -41,9 +41,14 @@ class Entry:
         found = identify(plain_name(self.key), fields)
         return found[0].name if found else None
 
+    def lifts(self, spec: Field) -> bool:
+        return not self.text or (
+            self.text.lower() in _LIFTED and bool(spec.is_numeric or spec.choices)
+        )
+
     def value(self, spec: Field, unit: str) -> object:
         """None lifts the setting. Raises ValueError with the end of a sentence."""
-        if not self.text or (self.text.lower() in _LIFTED and (spec.is_numeric or spec.choices)):
+        if self.lifts(spec):
             return None
         if not spec.is_numeric:
             return spec.from_words(self.text)

@@ -34,6 +34,7 @@ UNITS: dict[str, dict[str, float]] = {
         "mgd": 1e6 * _US_GALLON / _DAY,
     },
     "velocity": {"ms": 1.0, "mps": 1.0, "fts": FOOT, "fps": FOOT},
+    "fraction": {"": 1.0, "percent": 0.01},
     "stress": {"pa": 1.0, "psf": 0.45359237 * GRAVITY / FOOT**2},
 }
 

@@ -23,6 +23,8 @@ class Node:
     min_head: float | None = None
     x: float | None = None
     y: float | None = None
+    static_head: float | None = None
+    """A reservoir's level when it is full, if that is higher."""
     outlet_at: str | None = None
     """For the outlet of a new pump or valve, the user's node at which it stands."""
 

@@ -35,7 +35,8 @@ def pressure_zones(case: WaterCase) -> Zones:
     highest: dict[str, float] = {}
     for node in (node for each in case.load_cases.values() for node in each.nodes):
         if node.head is not None:
-            highest[node.id] = max(node.head, highest.get(node.id, node.head))
+            known = (node.head, node.static_head, highest.get(node.id))
+            highest[node.id] = max(level for level in known if level is not None)
     levels: dict[int, float] = {}
     gates = defaultdict(list)
     for pipe in case.pipes:

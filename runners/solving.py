@@ -9,12 +9,14 @@ from numbers import Real
 
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import suggestion
+from pipeopt.data.water import WaterCase
 from pipeopt.runners.method import Method
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
 from pipeopt.runners.verification import Verification
+from pipeopt.runners.water.fit import limits_its_segments
 
 _DEFAULT_MILP_SECONDS = 300
 """On hundreds of pipes a proof can take days, and a user who names no method wants a design."""
@@ -68,6 +70,9 @@ def solve(
             result = second
     if gap is not None and chosen.meaning == "heuristic":
         result = replace(result, notes=(*result.notes, "a heuristic has no gap to keep to"))
+    if isinstance(case, WaterCase) and chosen.sizes != "split" and limits_its_segments(case):
+        note = "min_segment and stock_length bind split pipes, which split-lp lays"
+        result = replace(result, notes=(*result.notes, note))
     return replace(result, seconds=time.monotonic() - started)
 
 

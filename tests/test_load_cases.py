@@ -182,3 +182,18 @@ def test_a_given_flow_is_refused():
 def test_a_method_for_one_load_says_so(method):
     with pytest.raises(InputError, match="takes one load case, and this has 2"):
         solve(town(PEAK), method)
+
+
+def test_flags_reach_a_loads_nodes_and_lift_its_limits(edited):
+    toml = '\n[limits]\nmax_velocity_ms = 2\n[[load]]\nname = "peak"\nmax_velocity_ms = 3\n'
+    settings = {"load.Peak.max_velocity": "none", "load.peak.node.0.head": 120}
+    case = load(edited("five-link", ("case.toml", "", toml)), settings=settings)
+    (peak,) = case.loads
+    assert (peak.limits.max_velocity, peak.nodes[0].head, case.warnings) == (None, 120, ())
+
+
+def test_what_may_be_a_slip_is_pointed_out(edited):
+    files = [("load_cases.csv", "", "name,peak_factor\npeak,2"), ("fire_flows.csv", "", "id\n1")]
+    case = load(edited("five-link", *files), settings={"load.peek.peak_factor": 3})
+    assert "fire_flows.csv: is not read" in case.warnings[0]
+    assert "starts a new load, beside 'peak'" in case.warnings[1]

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import pytest
 from engine import run_epanet
+from epanet_models import changed
 from loops import looped_tables
 from networks import random_tables, water_case
 from schemes import brute_force, scheme
 
-from pipeopt.data import Design, InputError, Segment, read_design
+from pipeopt.data import Design, InputError, Segment, load, read_design
 from pipeopt.runners import check, compare, save, solve
 
 NODES = "id,elevation_m,demand_lps,head_m\nR,90,,100\nA,60,10,\nB,20,8,"
@@ -251,3 +252,16 @@ def test_a_misspelt_material_in_the_catalogue_is_pointed_out():
 def test_classes_need_the_ground():
     with pytest.raises(InputError, match="needs an elevation"):
         classed("id,elevation_m,demand_lps,head_m,min_head_m\nR,,,100,\nA,,5,,70\nB,20,8,,")
+
+
+def test_an_epanet_model_stands_at_its_highest_levels(tmp_path):
+    (tmp_path / "prices.csv").write_text(CLASSES)
+    for more, level in (
+        ("[TANKS]\n T 50 2 1 9 20 0\n[PIPES]\n 4 T B 300 150 120", 59),
+        ("[PATTERNS]\n tide 1 1.2", 60),
+    ):
+        edits = [(" R   50", " R   50  tide")] * ("tide" in more)
+        (tmp_path / "net.inp").write_text(changed(*edits, add=more))
+        result = solve(load(tmp_path / "net.inp", catalog=tmp_path / "prices.csv", keep=["2", "3"]))
+        assert result.pipes["static_pressure_m"][0] == pytest.approx(level - 10)
+        assert result.segments["max_pressure_m"][0] == 100

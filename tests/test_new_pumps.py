@@ -265,3 +265,12 @@ def test_two_pumps_in_one_place_and_a_pump_in_a_sewer_are_refused():
 def test_a_method_that_cannot_choose_a_lift_says_so(method):
     with pytest.raises(InputError, match="cannot choose the lift of pumps 'pump-R'; use milp"):
         solve(village(pump=[{"node": "R", "cost_per_m": 1}]), method)
+
+
+def test_a_table_of_pumps_may_have_percentages_and_currencies(edited):
+    table = (
+        "Node,Efficiency (%),Capital cost (EUR/kW),Tariff (EUR/kWh),Hours per day,Life (years),"
+        "Discount rate (%),Inflation rate (%)\n0,70,300,0.02,12,15,8,3"
+    )
+    case = load(edited("five-link", ("pumps.csv", "", table)))
+    assert {key: getattr(case.pumps[0], key) for key in ENERGY} == pytest.approx(ENERGY)

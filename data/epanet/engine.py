@@ -29,6 +29,7 @@ class Node:
     pattern: int = 0
     emitter: float = 0.0
     level: float = 0.0
+    max_level: float = 0.0
     full: bool = False
     empty: bool = False
 
@@ -228,9 +229,9 @@ class _Reader:
         elif kind == "RESERVOIR":
             node.pattern = int(value("PATTERN"))
         else:
-            node.level = value("TANKLEVEL")
+            node.level, node.max_level = value("TANKLEVEL"), value("MAXLEVEL")
             node.empty = node.level <= value("MINLEVEL") + 1e-4
-            node.full = node.level >= value("MAXLEVEL") - 1e-4 and not value("CANOVERFLOW")
+            node.full = node.level >= node.max_level - 1e-4 and not value("CANOVERFLOW")
         return node
 
     def _link(self, index: int, nodes: list[Node]) -> Link:

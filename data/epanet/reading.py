@@ -161,7 +161,7 @@ class _Reader:
         length, metres = units.length, units.length_size
         sizes = {"elevation": metres, "demand": UNITS["flow"][units.flow], "head": metres}
         header: list[Cell] = ["id", f"elevation_{length}", f"demand_{units.flow}", f"head_{length}"]
-        rows: list[tuple[int, list[Cell]]] = [(0, [*header, "x", "y"])]
+        rows: list[tuple[int, list[Cell]]] = [(0, [*header, f"static_head_{length}", "x", "y"])]
         for node in (node for node in network.nodes.values() if node.id not in idle):
             name, figures = tidied(node.id), {"elevation": node.elevation}
             if node.kind == "TANK":
@@ -170,7 +170,10 @@ class _Reader:
                 figures = {"head": node.elevation * moment.factor(network, node.pattern, self.time)}
             else:
                 figures["demand"] = drawn[node.id] * scale
-            cells = [figures.get(key, "") for key in sizes]
+            if node.kind != "JUNCTION":
+                factors = network.patterns[node.pattern]
+                figures["static_head"] = max(node.elevation * f for f in factors) + node.max_level
+            cells = [figures.get(key, "") for key in (*sizes, "static_head")]
             rows.append(
                 (self.node_lines[node.id].number, [name, *cells, *(node.point or ("", ""))])
             )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import inf
+from math import inf, nan
 from numbers import Real
 
 from pipeopt.data import Design
@@ -50,7 +50,8 @@ def check(
         row |= {"to": None if device.node or device.pipe else place[link.end]}
         row |= {"node": device.node, "pipe": device.pipe} if placed else {}
         gain = base.heads[link.end] - base.heads[link.start]
-        row |= {"flow_m3s": flows[BASE_LOAD], "head_gain_m": gain}
+        shut = link.end not in base.nodes and abs(gain - device.head) > LEVEL_TOLERANCE
+        row |= {"flow_m3s": flows[BASE_LOAD], "head_gain_m": nan if shut else gain}
         if link.id in new:
             row |= _priced(new[link.id], device.head, flows, found)
             bill.append({"item": "pump", "name": link.id, "cost": row["capital_cost"]})
