@@ -19,6 +19,14 @@ class InputError(ValueError):
         return "\n".join(abridged(self.faults, MOST_FAULTS_SHOWN))
 
 
+class UnfitError(InputError):
+    """The method or solver cannot take this case. `compare` skips it; `solve` raises."""
+
+
+class NoDesignError(InputError):
+    """No model can be built, because it is plain already that no design meets the limits."""
+
+
 @dataclass
 class Findings:
     """What a reader has found so far: faults stop the run, warnings do not."""

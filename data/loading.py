@@ -81,7 +81,7 @@ def load_with(
         with findings.gathering():
             prices["catalog"] = native.read_table(request.catalog, "catalog", findings, encoding)
     with findings.gathering():
-        draft = _draft(_located(source), request, findings)
+        draft = _draft(located(source), request, findings)
         if request.catalog is not None:
             draft.tables.pop("catalog", None)
             draft.tables |= prices
@@ -137,7 +137,7 @@ def _entries(
     return settings, edits
 
 
-def _located(source: str | os.PathLike[str]) -> Path:
+def located(source: str | os.PathLike[str]) -> Path:
     """A file or folder that holds a case comes before a bundled case of the same name."""
     # os.path answers False for a name that is too long or unreadable, where Path raises.
     exists, is_folder = os.path.exists, os.path.isdir

@@ -107,5 +107,5 @@ class DisplayUnits:
             quantity, unit = "length", self.level
         return f"{stem}_{unit}", UNITS[quantity][unit]
 
-    def show_diameter(self, metres: float) -> str:
-        return f"{metres / _LENGTH[self.diameter]:.6g} {self.diameter}"
+    def show_diameter(self, metres: float, figures: int = 6) -> str:
+        return f"{metres / _LENGTH[self.diameter]:.{figures}g} {self.diameter}"

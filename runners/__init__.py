@@ -4,22 +4,44 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pipeopt.runners.building import build
     from pipeopt.runners.comparison import compare
+    from pipeopt.runners.figures import profile
+    from pipeopt.runners.plugins import formulation
+    from pipeopt.runners.reproducing import reproduce
     from pipeopt.runners.result import Result
     from pipeopt.runners.saving import save
-    from pipeopt.runners.sewer.profile import profile
     from pipeopt.runners.solving import check, solve
+    from pipeopt.runners.sweeps.journal import read_sweep
+    from pipeopt.runners.sweeps.sweeping import sweep
 
-__all__ = ["Result", "check", "compare", "profile", "save", "solve"]
+__all__ = [
+    "Result",
+    "build",
+    "check",
+    "compare",
+    "formulation",
+    "profile",
+    "read_sweep",
+    "reproduce",
+    "save",
+    "solve",
+    "sweep",
+]
 
 # Loaded on first use, so that the command line answers --help without Pyomo or pandas.
 _HOMES = {
     "Result": "result",
+    "build": "building",
     "check": "solving",
     "compare": "comparison",
-    "profile": "sewer.profile",
+    "formulation": "plugins",
+    "profile": "figures",
+    "read_sweep": "sweeps.journal",
+    "reproduce": "reproducing",
     "save": "saving",
     "solve": "solving",
+    "sweep": "sweeps.sweeping",
 }
 
 

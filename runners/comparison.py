@@ -1,17 +1,20 @@
 """Several methods and solvers on one case, side by side."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from pipeopt.data import Case, InputError, Segment
+from pipeopt.data.errors import UnfitError
+from pipeopt.runners.method import Method
 from pipeopt.runners.registry import compared_by_default, method_named
 from pipeopt.runners.result import Result
-from pipeopt.runners.solvers import solver_named
+from pipeopt.runners.solvers import check_owners, options_for, solver_named
 from pipeopt.runners.solvers.terms import INTERRUPTED
-from pipeopt.runners.solving import UnfitError, check_arguments, solve
+from pipeopt.runners.solving import check_arguments, solve
 
 
 def compare(
@@ -23,12 +26,15 @@ def compare(
     gap: float | None = None,
     progress: Callable[[str], None] | None = None,
     seed: int | None = None,
+    solver_options: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """A row for each method and solver: by default, every method of the case's kind on its best.
 
     `time_limit` holds for each run. A pair that does not fit is `skipped`, with its reason.
     """
-    return summary(solve_each(case, methods, solvers, time_limit, gap, progress, seed))
+    return summary(
+        solve_each(case, methods, solvers, time_limit, gap, progress, seed, solver_options)
+    )
 
 
 def solve_each(
@@ -39,18 +45,16 @@ def solve_each(
     gap: float | None,
     progress: Callable[[str], None] | None,
     seed: int | None = None,
+    solver_options: Mapping[str, object] | None = None,
 ) -> list[Result]:
     check_arguments(case, time_limit, gap)
     if methods is None:
         methods = compared_by_default(case)
-    named: list[str | None] = [None]
-    if solvers is not None:
-        named = [solver_named(name).name for name in _names(solvers, "solver")]
-    runs = [
-        (method, solver)
-        for method in map(method_named, _names(methods, "method"))
-        for solver in (named if method.solvers else [None])
-    ]
+    runs = pairs_of(methods, solvers)
+    if solver_options:
+        check_owners(solver_options, [method.solver_of(solver) for method, solver in runs])
+        if not any(method.solvers for method, _ in runs):
+            raise InputError("none of these methods uses a solver, so none takes its options")
     if seed is not None and not any("seed" in method.options for method, _ in runs):
         raise InputError("none of these methods takes a seed")
 
@@ -62,7 +66,9 @@ def solve_each(
     for number, (method, solver) in enumerate(runs, start=1):
         tell = partial(report, f"{method.name} ({number} of {len(runs)})")
         tell("")
-        options = {"seed": seed} if seed is not None and "seed" in method.options else {}
+        own = options_for(method.solver_of(solver), solver_options) if method.solvers else None
+        options: dict[str, Any] = {"solver_options": own}
+        options |= {"seed": seed} if seed is not None and "seed" in method.options else {}
         try:
             if any(result.reason == INTERRUPTED for result in results):
                 raise UnfitError("the comparison was stopped by Ctrl-C")
@@ -75,6 +81,20 @@ def solve_each(
             )
         results.append(result)
     return results
+
+
+def pairs_of(
+    methods: Sequence[str], solvers: Sequence[str] | None
+) -> list[tuple[Method, str | None]]:
+    """Each method on each solver. A procedure that uses none comes once."""
+    named: list[str | None] = [None]
+    if solvers is not None:
+        named = [solver_named(name).name for name in _names(solvers, "solver")]
+    return [
+        (method, solver)
+        for method in map(method_named, _names(methods, "method"))
+        for solver in (named if method.solvers else [None])
+    ]
 
 
 def _names(names: Sequence[str], what: str) -> list[str]:
@@ -105,6 +125,7 @@ def summary(results: Sequence[Result]) -> pd.DataFrame:
         for result in results
     )
     numbers = dict.fromkeys(("cost", "above_cheapest", "bound", "gap"), "float64")
+    table.attrs["currency"] = results[0].case.currency
     return table.astype(numbers | dict.fromkeys(("variables", "integers", "constraints"), "Int64"))
 
 
@@ -132,13 +153,25 @@ def pumping(results: Sequence[Result]) -> pd.DataFrame:
     )
 
 
+def buildable_first(results: Sequence[Result]) -> list[Result]:
+    """Those with a design: one size a pipe and every pipe built, and then the cheapest."""
+    designs = (result for result in results if result.design and result.tables)
+    return sorted(designs, key=lambda r: ("one size" not in r.meaning, bool(r.left_out), r.cost))
+
+
 def label(result: Result, among: Sequence[Result]) -> str:
-    repeated = sum(other.method == result.method for other in among) > 1
-    return f"{result.method}-{result.solver}" if repeated else result.method
+    """The method; with its solver, and then a number, where that is needed to tell it apart."""
+    same = [other for other in among if other.method == result.method]
+    twins = [id(other) for other in same if other.solver == result.solver]
+    name = f"{result.method}-{result.solver}" if len(same) > len(twins) else result.method
+    return f"{name}-{twins.index(id(result)) + 1}" if len(twins) > 1 else name
 
 
-def sizes_text(result: Result) -> list[str]:
-    """For each pipe: `300`, `300 (40%) 250 (60%)`, `existing`, `existing + 300` or `left out`."""
+def sizes_text(result: Result, brief: bool = False) -> list[str]:
+    """For each pipe: `300`, `300 (40%) 250 (60%)`, `existing`, `existing + 300` or `left out`.
+
+    A `brief` one gives only the diameters, as in `300/250`.
+    """
     assert result.design is not None
     _, scale = result.case.units.convert("diameter_m")
     existing = result.pipes.reindex(columns=["existing_diameter_m"]).iloc[:, 0].notna()
@@ -160,11 +193,15 @@ def sizes_text(result: Result) -> list[str]:
     texts = []
     for (pipe, length), exists in zip(result.case.lengths.items(), existing, strict=True):
         segments = result.design.segments.get(pipe, ())
-        new = " ".join(
-            f"{segment.diameter / scale:.5g}"
-            + kind(segment)
-            + (f" ({100 * segment.length / length:.3g}%)" if len(segments) > 1 else "")
-            for segment in segments
+        new = (
+            "/".join(f"{segment.diameter / scale:.4g}" for segment in segments)
+            if brief
+            else " ".join(
+                f"{segment.diameter / scale:.5g}"
+                + kind(segment)
+                + (f" ({100 * segment.length / length:.3g}%)" if len(segments) > 1 else "")
+                for segment in segments
+            )
         )
         texts.append(" + ".join(filter(None, ("existing" if exists else "", new))) or "left out")
     return texts

@@ -6,6 +6,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
 from pipeopt.data import Case, Design
+from pipeopt.models.algebra import Model
+from pipeopt.runners.solvers import SOLVERS
 from pipeopt.runners.solvers.terms import Answer, ModelSize
 
 if TYPE_CHECKING:
@@ -28,6 +30,10 @@ class Outcome:
     """This run proves nothing, though the method can."""
     causes: tuple[str, ...] = ()
     """Of there being no design, if the method knows them."""
+    objective: float | None = None
+    """Of a user's model, in place of `cost`. Where it is not the cost, the bound means nothing."""
+    solver: str | None = None
+    """The one that the method picked for itself."""
 
     @classmethod
     def of(cls, answer: Answer, read_design: Callable[[], Design]) -> "Outcome":
@@ -35,6 +41,17 @@ class Outcome:
         return cls(
             design, answer.objective, answer.bound, answer.infeasible, answer.size, answer.reason
         )
+
+
+@dataclass(frozen=True)
+class Formulated:
+    """A model that stands on its own, and how to read it."""
+
+    model: Model
+    read_design: Callable[[], Design]
+    labels: Mapping[str, Callable[..., tuple[str, ...]]] = field(default_factory=dict)
+    """By the name of a component, what its indices stand for where they are only numbers."""
+    details: Callable[[Answer], Mapping[str, "pd.DataFrame"]] = lambda answer: {}
 
 
 @dataclass(frozen=True)
@@ -48,7 +65,7 @@ class Method:
     sizes: Literal["single", "split", "continuous"]
     solvers: tuple[str, ...]
     """Those that it can run on, best first. None for a procedure that needs no solver."""
-    runner: str
+    runner: str | Callable[..., Outcome]
     """`module:function`, imported on first use. It takes the case, a `Solver` if the method has
     any, a `Budget`, and the options by name, and returns an `Outcome`."""
     objections: tuple[Callable[[Any], str | None], ...] = ()
@@ -58,11 +75,27 @@ class Method:
     """Takes over where this method, run as the default, proves nothing."""
     builds: Literal["branched", "tree", "loops"] = "branched"
     """A branched network as given; or, of a looped one, a spanning tree or every pipe."""
+    builder: str | Callable[..., Formulated] | None = None
+    """Takes the case, and gives the model alone. A procedure has none."""
+    model_of: str | None = None
+    """For a procedure, the method whose model states the same problem, or the nearest."""
+    any_solver: bool = False
+    """Also runs on the other solvers that Pyomo knows."""
+    is_plugin: bool = False
 
     @property
     def cost_meaning(self) -> str:
         sizes = {"single": "one size", "split": "split", "continuous": "continuous"}
         return f"{self.meaning}, {sizes[self.sizes]}" + (", tree" if self.builds == "tree" else "")
+
+    def solver_of(self, named: str | None) -> str | None:
+        """By default, the best that is installed."""
+        if named or not self.solvers:
+            return named
+        return next((each for each in self.solvers if SOLVERS[each].find()), self.solvers[0])
+
+    def runs_on(self, solver: str) -> bool:
+        return solver in self.solvers or (self.any_solver and solver not in SOLVERS)
 
     def objection(self, case: Case) -> str | None:
         if case.kind != self.kind:
@@ -74,5 +107,11 @@ class Method:
         return outcome
 
     def load(self) -> Any:
-        module, function = self.runner.split(":")
-        return getattr(import_module(module), function)
+        return imported(self.runner)
+
+
+def imported(function: str | Callable[..., Any]) -> Any:
+    if callable(function):
+        return function
+    module, name = function.split(":")
+    return getattr(import_module(module), name)

@@ -1,5 +1,9 @@
 """Every method, in the order in which `compare` runs them."""
 
+import logging
+from functools import cache
+from importlib.metadata import entry_points
+
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import unknown_name
 from pipeopt.data.water import WaterCase
@@ -25,6 +29,8 @@ METHODS = {
             _LP_SOLVERS,
             f"{_WATER}.linear:run_split_lp",
             (water.has_loops,),
+            builder=f"{_WATER}.building:split_lp",
+            any_solver=True,
         ),
         Method(
             "open-loop-lp",
@@ -35,6 +41,8 @@ METHODS = {
             _LP_SOLVERS,
             f"{_WATER}.linear:run_open_loop_lp",
             (water.has_loops, water.is_too_deep_for_path_rows),
+            builder=f"{_WATER}.building:open_loop_lp",
+            any_solver=True,
         ),
         Method(
             "nlp",
@@ -45,6 +53,8 @@ METHODS = {
             ("ipopt", "highs", "glpk"),
             f"{_WATER}.nlp:run",
             (water.has_loops, water.has_no_continuous_form),
+            builder=f"{_WATER}.building:nlp",
+            any_solver=True,
         ),
         Method(
             "milp",
@@ -55,6 +65,8 @@ METHODS = {
             (*_MILP_SOLVERS, "scip"),
             f"{_WATER}.linear:run_milp",
             (water.has_loops,),
+            builder=f"{_WATER}.building:milp",
+            any_solver=True,
         ),
         Method(
             "merge",
@@ -66,6 +78,7 @@ METHODS = {
             f"{_WATER}.merge:run",
             (water.has_loops, *water.AGAINST_MERGING),
             ("nearest", "show_lists"),
+            model_of="milp",
         ),
         Method(
             "flow-path",
@@ -83,6 +96,7 @@ METHODS = {
                 water.has_classes_that_follow_the_design,
             ),
             ("round_last",),
+            model_of="milp",
         ),
         Method(
             "tree-search",
@@ -95,6 +109,7 @@ METHODS = {
             (water.gives_a_flow_on_a_loop, water.has_a_loop_of_existing_pipes),
             ("start_without",),
             builds="tree",
+            model_of="layout-milp",
         ),
         Method(
             "layout-milp",
@@ -113,6 +128,8 @@ METHODS = {
             ),
             (),
             builds="tree",
+            builder=f"{_LOOPED}.building:layout_milp",
+            any_solver=True,
         ),
         Method(
             "looped-nlp",
@@ -130,6 +147,7 @@ METHODS = {
             ),
             ("seed",),
             builds="loops",
+            builder=f"{_LOOPED}.building:looped_nlp",
         ),
         Method(
             "looped-split",
@@ -142,6 +160,7 @@ METHODS = {
             (water.gives_a_flow_on_a_loop, water.limits_its_segments),
             ("seed",),
             builds="loops",
+            model_of="looped-exact",
         ),
         Method(
             "looped-discrete",
@@ -154,6 +173,7 @@ METHODS = {
             (water.gives_a_flow_on_a_loop,),
             ("seed",),
             builds="loops",
+            model_of="looped-exact",
         ),
         Method(
             "looped-exact",
@@ -166,6 +186,7 @@ METHODS = {
             (water.gives_a_flow_on_a_loop, water.has_a_pump_or_valve_on_a_loop),
             ("seed",),
             builds="loops",
+            builder=f"{_LOOPED}.building:looped_exact",
         ),
         Method(
             "sewer-lp",
@@ -176,6 +197,8 @@ METHODS = {
             _MILP_SOLVERS,
             f"{_SEWER}.lp:run",
             (sewer.has_rules_between_sizes, sewer.has_costs_not_linear, sewer.has_manhole_classes),
+            builder=f"{_SEWER}.building:sewer_lp",
+            any_solver=True,
         ),
         Method(
             "sewer-lp-cycles",
@@ -186,6 +209,8 @@ METHODS = {
             _MILP_SOLVERS,
             f"{_SEWER}.cycles:run",
             (sewer.has_rules_between_sizes, sewer.has_costs_not_linear, sewer.has_cover),
+            model_of="sewer-lp",
+            any_solver=True,
         ),
         Method(
             "sewer-nlp",
@@ -196,6 +221,8 @@ METHODS = {
             ("ipopt",),
             f"{_SEWER}.nlp:run",
             (sewer.has_no_price_curve,),
+            builder=f"{_SEWER}.building:sewer_nlp",
+            any_solver=True,
         ),
         Method(
             "sewer-milp",
@@ -205,6 +232,8 @@ METHODS = {
             "single",
             _MILP_SOLVERS,
             f"{_SEWER}.milp:run",
+            builder=f"{_SEWER}.building:sewer_milp",
+            any_solver=True,
         ),
         Method(
             "sewer-dp",
@@ -215,6 +244,7 @@ METHODS = {
             (),
             f"{_SEWER}.dp:run",
             successor="sewer-milp",
+            model_of="sewer-milp",
         ),
         Method(
             "sewer-baseline",
@@ -224,6 +254,7 @@ METHODS = {
             "single",
             (),
             f"{_SEWER}.baseline:run",
+            model_of="sewer-milp",
         ),
     )
 }
@@ -233,9 +264,25 @@ _DEFAULTS = ("merge", "milp", "looped-discrete", "sewer-dp", "sewer-milp")
 
 
 def method_named(name: str) -> Method:
-    if name not in METHODS:
+    if name not in METHODS and name not in every_method():
         raise InputError(unknown_name("method", name, METHODS))
     return METHODS[name]
+
+
+def every_method() -> dict[str, Method]:
+    """With those that installed packages bring."""
+    _load_entry_points()
+    return METHODS
+
+
+@cache
+def _load_entry_points() -> None:
+    """Each registers its formulations as it is imported."""
+    for entry in entry_points(group="pipeopt.methods"):
+        try:
+            entry.load()
+        except Exception as error:  # Another package's fault must not stop ours.
+            logging.getLogger("pipeopt").warning("the plugin %s failed: %r", entry.value, error)
 
 
 def default_method(case: Case, solver: str | None) -> Method:
@@ -245,13 +292,13 @@ def default_method(case: Case, solver: str | None) -> Method:
     if not fitting:
         raise InputError(f"no method fits {case.name}: {candidates[-1].objection(case)}")
     fitting = [method for method in fitting if method.builds == fitting[0].builds]
-    return next((m for m in fitting if solver in (None, *m.solvers)), fitting[-1])
+    return next((m for m in fitting if solver is None or m.runs_on(solver)), fitting[-1])
 
 
 def compared_by_default(case: Case) -> list[str]:
     """The methods for loops work on a branched network too, but would add nothing there."""
     looped = isinstance(case, WaterCase) and water.has_loops(case)
-    ours = [method for method in METHODS.values() if method.kind == case.kind]
+    ours = [method for method in every_method().values() if method.kind == case.kind]
     return [method.name for method in ours if looped or method.builds == "branched"]
 
 
@@ -265,7 +312,7 @@ def why_unfit(method: Method, case: Case) -> str | None:
     objection = method.objection(case)
     if objection is None:
         return None
-    others = [other for other in METHODS.values() if other.objection(case) is None]
+    others = [other for other in METHODS.values() if not (other.is_plugin or other.objection(case))]
     if any(other.builds == "branched" for other in others):
         others = [other for other in others if other.builds == "branched"]
     others.sort(key=lambda other: (other.sizes != method.sizes, _distance(other)))

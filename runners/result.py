@@ -80,6 +80,12 @@ class Result:
         return self.tables.get("loads", pd.DataFrame())
 
     @property
+    def binding(self) -> pd.DataFrame:
+        """The nodes whose limits bind an LP or the NLP, and the cost of raising each by a metre."""
+        table = self.details.get("multipliers", pd.DataFrame({"binds": []}))
+        return table[table["binds"] != ""].reset_index(drop=True)
+
+    @property
     def costs(self) -> dict[str, float]:
         """The parts of the cost. That of energy is its present worth."""
         if self.cost is None or not self.tables:
@@ -117,15 +123,21 @@ class Result:
             "assumptions": list(self.case.assumptions),
             "warnings": list(self.case.warnings),
             "left_out": list(self.left_out),
-            "pipes": [row | {"segments": segments[row["id"]]} for row in _records(self.pipes)],
-            "nodes": _records(self.nodes),
-            "pumps": _records(self.pumps),
+            "pipes": [row | {"segments": segments[row["id"]]} for row in records(self.pipes)],
+            "nodes": records(self.nodes),
+            "pumps": records(self.pumps),
             "loads": [
                 row | {"nodes": nodes[row["load"]], "pipes": pipes[row["load"]]}
-                for row in _records(self.loads)
+                for row in records(self.loads)
             ],
-            "details": {name: _records(table) for name, table in self.details.items()},
+            "binding": records(self.binding),
+            "details": {name: records(table) for name, table in self.details.items()},
         }
+
+    def _repr_html_(self) -> str:
+        from pipeopt.runners.report import in_notebook
+
+        return in_notebook(self)
 
     def __repr__(self) -> str:
         figure = self.reason if self.cost is None else f"cost {self.cost:,.2f}"
@@ -134,12 +146,12 @@ class Result:
 
 def _grouped(table: pd.DataFrame, column: str) -> dict[str, list[dict[str, Any]]]:
     groups = defaultdict(list)
-    for row in _records(table):
+    for row in records(table):
         groups[row.pop(column)].append(row)
     return groups
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """JSON has no NaN and no infinity."""
     return [
         {

@@ -12,13 +12,21 @@ from pipeopt.data.output import check_writable, csv_bytes, write_files
 from pipeopt.data.text import read_bytes
 from pipeopt.data.workbook import workbook_bytes
 from pipeopt.runners import comparison, sheets
+from pipeopt.runners.report import report
 from pipeopt.runners.result import Result
 
 Files = dict[str, bytes | None]
 """None is for a file of an earlier result that this one does not have."""
-_ONE_FILE = (".inp", ".xlsx")
+_ONE_FILE = (".inp", ".xlsx", ".html")
+_REPORT = "report.html"
 _TABLES = ("design", "pipes", "nodes", "segments", "quantities")
-_ALWAYS = (*(f"{name}.csv" for name in _TABLES), "design.inp", "design.xlsx", "result.json")
+_ALWAYS = (
+    *(f"{name}.csv" for name in _TABLES),
+    "design.inp",
+    "design.xlsx",
+    "result.json",
+    _REPORT,
+)
 
 
 def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
@@ -30,20 +38,27 @@ def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
         if out.suffix.lower() == ".xlsx" and out.is_file() and holds_a_case(out):
             raise InputError(f"{out}: holds a case, which the results would replace")
         return
-    names = ("comparison.csv", "comparison.xlsx") if comparing else _ALWAYS
+    names = ("comparison.csv", "comparison.xlsx", _REPORT) if comparing else _ALWAYS
     if os.path.lexists(out / "case.toml"):
         raise InputError(f"{out}: holds a case, whose tables the results would replace")
     check_writable(out, names, case.inputs)
 
 
-def save(result: Result, out: str | os.PathLike[str]) -> list[Path]:
-    """Write a design's files in the folder `out`, or only the `.inp` or `.xlsx` that it names."""
+def save(result: Result | Sequence[Result], out: str | os.PathLike[str]) -> list[Path]:
+    """Write a design's files in the folder `out`, or only the `.html`, `.inp` or `.xlsx` that it
+    names. Several results on one case are saved as their comparison."""
+    if not isinstance(result, Result):
+        return save_comparison(result, Path(out))
     out, case = Path(out), result.case
     if result.design is None or not result.tables:
         raise InputError(f"{result.method} has no design of {case.name} to save")
     check_destination(case, out)
     if not _is_one_file(out):
-        return write_files(out, _result_files(result, out), case.inputs)
+        return write_files(
+            out, _result_files(result, out) | {_REPORT: report([result])}, case.inputs
+        )
+    if out.suffix.lower() == ".html":
+        return write_files(out.parent, {out.name: report([result])}, case.inputs)
     if out.suffix.lower() == ".inp":
         return write_files(out.parent, model_files(result, out), case.inputs)
     workbook = sheets.design_workbook(result, sheets.design_tables(result))
@@ -52,14 +67,23 @@ def save(result: Result, out: str | os.PathLike[str]) -> list[Path]:
 
 def save_comparison(results: Sequence[Result], out: Path) -> list[Path]:
     """The two tables, and a folder for each design."""
-    case, tables = results[0].case, sheets.comparison_tables(results)
+    if not (isinstance(results, Sequence) and all(isinstance(each, Result) for each in results)):
+        raise InputError("expected a Result, or a list of them, as `solve` gives")
+    if not comparison.buildable_first(results):
+        raise InputError("none of these results has a design to save")
+    case = results[0].case
+    if any(result.case.lengths != case.lengths for result in results):
+        raise InputError("the results of one comparison must be of one network")
     check_destination(case, out, comparing=True)
+    if _is_one_file(out) and out.suffix.lower() == ".html":
+        return write_files(out.parent, {out.name: report(results)}, case.inputs)
+    tables = sheets.comparison_tables(results)
     workbook = workbook_bytes(tables)
     if _is_one_file(out):
         return write_files(out.parent, {out.name: workbook}, case.inputs)
     designs = {comparison.label(r, results): r for r in results if r.design and r.tables}
     files: Files = {"comparison.xlsx": workbook, **_drawings(list(designs.values()))}
-    files |= _csv_files(tables)
+    files |= {**_csv_files(tables), _REPORT: report(results)}
     for label, result in designs.items():
         check_destination(case, out / label)
         own = _result_files(result, out / label)
@@ -120,10 +144,9 @@ def _earlier(folder: Path) -> Files:
 def _drawings(results: Sequence[Result]) -> Files:
     if results[0].case.kind != "sewer":
         return {}
-    from pipeopt.runners.sewer.profile import picture, profile
+    from pipeopt.runners.figures import canvas, profile
 
-    cheapest_buildable_first = sorted(results, key=lambda r: ("one size" not in r.meaning, r.cost))
-    return {"profile.png": picture(profile(cheapest_buildable_first))}
+    return {"profile.png": canvas.picture(profile(comparison.buildable_first(results)))}
 
 
 def _csv_files(tables: Mapping[str, sheets.Rows]) -> Files:

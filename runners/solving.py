@@ -8,22 +8,18 @@ from importlib import import_module
 from numbers import Real
 
 from pipeopt.data import Case, Design, InputError, Segment
-from pipeopt.data.errors import suggestion
+from pipeopt.data.errors import UnfitError, suggestion
 from pipeopt.data.water import WaterCase
-from pipeopt.runners.method import Method
+from pipeopt.runners.method import Method, Outcome
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
-from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
+from pipeopt.runners.solvers import Solver, solver_named
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
 from pipeopt.runners.verification import Verification
-from pipeopt.runners.water.fit import limits_its_segments
+from pipeopt.runners.water.fit import has_loops, limits_its_segments
 
 _DEFAULT_MILP_SECONDS = 300
 """On hundreds of pipes a proof can take days, and a user who names no method wants a design."""
-
-
-class UnfitError(InputError):
-    """The method or solver cannot take this case. `compare` skips it; `solve` raises."""
 
 
 def solve(
@@ -34,6 +30,7 @@ def solve(
     time_limit: float | None = None,
     gap: float | None = None,
     progress: Callable[[str], None] | None = None,
+    solver_options: Mapping[str, object] | None = None,
     **options: object,
 ) -> Result:
     """Design `case`; by default with the best method for one catalogue size a pipe.
@@ -47,15 +44,15 @@ def solve(
     _check_options(chosen, options)
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
-    engine = _solver_for(chosen, solver)
+    engine = solver_for(chosen, solver, solver_options)
     # Imports are start-up, and stay off the clock.
     chosen.load()
     _verifier(case)
 
     started = time.monotonic()
-    budget = Budget(DEFAULT_GAP if gap is None else gap, started + (time_limit or math.inf))
-    if progress is not None:
-        budget = replace(budget, progress=progress)
+    budget = budget_of(time_limit, gap, progress)
+    if chosen.is_plugin and engine is None:
+        budget = replace(budget, options=solver_options or {})
     if method is None and chosen.name == "milp":
         budget = budget.or_default_limit(_DEFAULT_MILP_SECONDS)
     overall = budget.or_default_limit()
@@ -63,7 +60,7 @@ def solve(
     settled = result.status in ("optimal", "infeasible")
     if method is None and chosen.successor and not settled and overall.seconds_left:
         successor = METHODS[chosen.successor]
-        second = _run(case, successor, _solver_for(successor, None), overall, {})
+        second = _run(case, successor, solver_for(successor, None, None), overall, {})
         if result.cost is None or (second.cost or math.inf) <= result.cost + 1e-9 * abs(
             result.cost
         ):
@@ -115,10 +112,24 @@ def check(case: Case, design: Design) -> Result:
 def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:
     if not isinstance(case, Case):
         raise InputError(f"expected a case from pipeopt.data.load, not {type(case).__name__}")
+    check_limits(time_limit, gap)
+
+
+def check_limits(time_limit: float | None, gap: float | None) -> None:
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(f"the time limit must be above zero seconds, not {time_limit!r}")
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
         raise InputError(f"the gap is a fraction from 0 to below 1 (0.01 is 1%), not {gap!r}")
+
+
+def budget_of(
+    time_limit: float | None, gap: float | None, progress: Callable[[str], None] | None
+) -> Budget:
+    """From now."""
+    budget = Budget(
+        DEFAULT_GAP if gap is None else gap, time.monotonic() + (time_limit or math.inf)
+    )
+    return budget if progress is None else replace(budget, progress=progress)
 
 
 def _check_options(method: Method, options: dict[str, object]) -> None:
@@ -133,31 +144,46 @@ def _check_options(method: Method, options: dict[str, object]) -> None:
         raise InputError(f"{method.name} has no option {option!r}{advice}")
 
 
-def _solver_for(method: Method, name: str | None) -> Solver | None:
+def solver_for(
+    method: Method, name: str | None, options: Mapping[str, object] | None
+) -> Solver | None:
+    """None for a procedure, and for a plugin that picks its solver by its model."""
+    if not isinstance(options, Mapping | None) or not all(
+        isinstance(k, str) for k in options or ()
+    ):
+        raise InputError("solver_options must be a dict, with the options' names as keys")
     if name is None:
-        if not method.solvers:
+        if options and not method.solvers:
+            raise UnfitError(f"{method.name} uses no solver, so it takes no solver options")
+        if not method.solvers or method.is_plugin:
             return None
-        name = next((each for each in method.solvers if SOLVERS[each].find()), method.solvers[0])
-    solver = solver_named(name)
+    solver = solver_named(name := str(method.solver_of(name)))
     if not method.solvers:
         raise UnfitError(f"{method.name} uses no solver, so it cannot run on {name}")
-    if name not in method.solvers:
+    if not method.runs_on(name):
         raise UnfitError(f"{method.name} cannot run on {name}; use {' or '.join(method.solvers)}")
     if not solver.find():
         raise UnfitError(
             f"{method.name} cannot run, as {name} is not installed: {solver.how_to_get}"
         )
-    return solver
+    return solver.with_options(options)
 
 
 def _run(
     case: Case, method: Method, solver: Solver | None, budget: Budget, options: dict[str, object]
 ) -> Result:
-    outcome = method.run(case, *([solver] if solver else []), budget, **options)
+    outcome = method.run(case, *([solver] if method.solvers else []), budget, **options)
+    return concluded(
+        case, method, replace(outcome, solver=solver.name) if solver else outcome, budget
+    )
+
+
+def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> Result:
+    """The method's claim, verified."""
     result = Result(
         case,
         method.name,
-        solver.name if solver else None,
+        outcome.solver,
         status_of(None, None, outcome.infeasible, budget.gap),
         (replace(method, meaning="heuristic") if outcome.heuristic else method).cost_meaning,
         bound=outcome.bound,
@@ -167,7 +193,7 @@ def _run(
         details=outcome.details,
     )
     if outcome.infeasible:
-        causes = list(outcome.causes) or _diagnose(case, method, budget)
+        causes = list(outcome.causes) or diagnose(case, method, budget)
         reason = _with_first("no design meets the limits", causes)
         return replace(result, bound=None, reason=reason, violations=tuple(causes))
     if outcome.design is None:
@@ -176,12 +202,17 @@ def _run(
 
     found = _verifier(case)(case, outcome.design)
     claimed, cost = outcome.cost, found.cost
-    if claimed is not None and cost is not None and abs(claimed - cost) > 1e-5 * max(abs(cost), 1):
+    if claimed is not None and cost is not None and _differ(claimed, cost):
         found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
     if cost is None or found.violations:
         reason = _with_first("the design that was found does not hold", found.violations)
         return replace(result, reason=reason, violations=tuple(found.violations))
     bound = outcome.bound
+    if outcome.objective is not None and _differ(outcome.objective, cost):
+        bound = None
+        found.warnings.append(
+            f"the objective, {outcome.objective:,.2f}, is not the cost, so nothing is proven"
+        )
     if bound is not None and bound > cost - 1e-12 * abs(cost):
         # Rounding may put a bound a hair above the cost. Any further above, it is no bound.
         bound = cost if bound <= cost + 1e-5 * max(abs(cost), 1) else None
@@ -197,6 +228,10 @@ def _run(
     )
 
 
+def _differ(claimed: float, cost: float) -> bool:
+    return abs(claimed - cost) > 1e-5 * max(abs(cost), 1)
+
+
 def _with_first(reason: str, causes: list[str]) -> str:
     more = f" (and {len(causes) - 1:,} more)" if len(causes) > 1 else ""
     return f"{reason}: {causes[0]}{more}" if causes else reason
@@ -206,8 +241,8 @@ def _verifier(case: Case) -> Callable[[Case, Design], Verification]:
     return import_module(f"pipeopt.runners.{case.kind}.verify").verify
 
 
-def _diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
-    if method.builds != "branched":
+def diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
+    if method.builds != "branched" or (isinstance(case, WaterCase) and has_loops(case)):
         return []
     module = import_module(f"pipeopt.runners.{case.kind}.diagnosis")
     return list(module.diagnose(case, method.sizes, budget))

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from math import inf
 from typing import Any
 
@@ -23,9 +24,20 @@ _WORTH_STARTING_SECONDS = 4.0
 _LONG_SECONDS = 15.0
 """Work that ends sooner loses more by starting other processes than it gains from them."""
 _IDLE_SECONDS = 30
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _workshop: Any = None
+_is_alone = ContextVar("is_alone", default=False)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Searches keep to one core, as other runs have the rest."""
+    token = _is_alone.set(True)
+    try:
+        yield
+    finally:
+        _is_alone.reset(token)
 
 
 class Workers:
@@ -40,7 +52,7 @@ class Workers:
     ) -> None:
         self._least_tasks, self._done_alone = least_tasks, 0
         self._workshop, self._make_workshop, self._budget = workshop, make_workshop, budget
-        self._cores = min(loky.cpu_count(), AHEAD)
+        self._cores = 1 if _is_alone.get() else min(loky.cpu_count(), AHEAD)
         self._started = time.monotonic()
         self._pool: Any = None
         self._ready: Future[Any] | None = None
@@ -57,7 +69,7 @@ class Workers:
                 yield self._waiting.popleft()(self._workshop)
                 continue
             while self._waiting:
-                with _deaf_to_ctrl_c():
+                with deaf_to_ctrl_c():
                     self._running.append(self._pool.submit(_work, self._waiting.popleft()))
             # Short waits let Ctrl-C through on every system.
             if wait([self._running[0]], min(self._budget.seconds_left, 0.2)).done:
@@ -81,15 +93,15 @@ class Workers:
                 timeout=_IDLE_SECONDS,
                 initializer=_set_up,
                 initargs=(self._make_workshop,),
-                env=_ONE_THREAD,
+                env=ONE_THREAD,
             )
-            with _deaf_to_ctrl_c():
+            with deaf_to_ctrl_c():
                 self._ready = self._pool.submit(int)
         return self._ready is not None and self._ready.done() and not self._ready.exception()
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def deaf_to_ctrl_c() -> Iterator[None]:
     """A process started here inherits the mask, and so prints no traceback while it loads."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

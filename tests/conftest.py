@@ -9,6 +9,7 @@ import pytest
 
 from pipeopt.data.loading import CASES
 from pipeopt.runners.cli.main import main
+from pipeopt.runners.registry import METHODS
 
 
 @dataclass
@@ -26,6 +27,13 @@ class Run:
 def one_core(monkeypatch):
     """The tests already run side by side."""
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
+@pytest.fixture(autouse=True)
+def no_plugin_stays():
+    yield
+    for name in [name for name, method in METHODS.items() if method.is_plugin]:
+        del METHODS[name]
 
 
 @pytest.fixture

@@ -87,5 +87,5 @@ def random_tables(seed, pipes=6, sizes=4, law=None, features=()):
     }
 
 
-def random_case(seed, **options):
-    return from_frames(**random_tables(seed, **options))
+def random_case(*arguments, **options):
+    return from_frames(**random_tables(*arguments, **options))

@@ -1,14 +1,19 @@
 """The manual's examples run, and it names all that a user can write."""
 
+import ast
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 
+from pipeopt import data, models, runners
 from pipeopt.data import schema
 from pipeopt.data.fields import Field
 from pipeopt.data.units import UNITS
+from pipeopt.runners import figures
+from pipeopt.runners.cli.main import app
 from pipeopt.runners.registry import METHODS
 
 ROOT = Path(__file__).parent.parent
@@ -23,7 +28,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_python_examples(page, capsys):
+def test_python_examples(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for code in blocks(page, "python"):
         exec(code, {})
         assert capsys.readouterr().out
@@ -72,3 +78,34 @@ def test_every_column_unit_method_and_json_key_is_documented(cli):
     assert not undocumented(names, "case-format.md", "pumps-and-loads.md", "materials.md")
     assert not undocumented(METHODS, "water.md", "loops.md", "sewers.md")
     assert not undocumented(cli("solve", "five-link", "--json").json, "commands.md")
+
+
+def test_the_mathematics_page_is_that_of_the_source():
+    writer = runpy.run_path(str(ROOT / "docs" / "mathematics.py"))
+    assert PAGES["mathematics.md"] == writer["page"](), "run python docs/mathematics.py"
+    listed = {path for paths in writer["files"]().values() for path in paths}
+    for path in (ROOT / "models").rglob("*.py"):
+        rules = writer["components"](ast.parse(path.read_text(encoding="utf-8")))
+        assert path in listed or not rules
+        assert [name for _, name, equation in rules if not equation] == []
+
+
+def test_every_public_name_and_command_is_documented():
+    for package in (data, models, runners, figures):
+        assert not undocumented(package.__all__, "python.md", "report.md")
+    assert not undocumented(
+        [each.callback.__name__ for each in app.registered_commands], "commands.md"
+    )
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, _, anchor in (
+            link.partition("#") for link in re.findall(r"\]\((\S+?)\)", text)
+        ):
+            path = (ROOT if page == "README.md" else ROOT / "docs") / (target or page)
+            assert path.exists(), (page, target)
+            titles = re.findall(r"^#+ (.*)", PAGES.get(path.name, ""), re.M)
+            assert not anchor or anchor in [
+                re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles
+            ]

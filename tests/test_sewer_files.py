@@ -7,7 +7,8 @@ from sewers import random_sewer, sewer_case
 from pipeopt.data import InputError, load
 from pipeopt.data.generate import sewer_files
 from pipeopt.runners import bench, profile, solve
-from pipeopt.runners.sewer.profile import path_between, picture
+from pipeopt.runners.figures.canvas import picture
+from pipeopt.runners.figures.sewer import path_between
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,8 @@ In a tree a pipe feeds a set of nodes and carries their demand, so it has finite
 use is a pipe with a direction, one of those flows and an option, and its loss is a constant.
 
 x[u]        1 if use u is built
-c[u], h[u]  its cost, and its fall of head the way the pipe is drawn
+c[u], q[u]  its cost and its flow
+h[u]        its fall of head, the way that the pipe is drawn
 t[p]        how many nodes pipe p feeds, which ties every node to a reservoir
 """
 
@@ -42,15 +43,17 @@ def build(problem: LayoutProblem) -> Model:
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Term:
+        """Σ_u c[u] x[u]."""
         return sum(option.cost * m.built[u] for u, (_, option) in enumerate(uses))
 
     @model.Expression(model.pipes)
     def kept(m: Model, p: str) -> Term:
+        """Σ_(u of pipe p) x[u]."""
         return sum(m.built[u] for u in of_pipe[p])
 
     @model.Constraint(model.pipes)
     def pipe_is_built_once_at_most(m: Model, p: str) -> Term:
-        """An existing pipe stays."""
+        """kept[p] ≤ 1, and = 1 for an existing pipe."""
         return (
             (int(pipes[p].diameter is not None), m.kept[p], 1)
             if of_pipe[p]
@@ -59,10 +62,12 @@ def build(problem: LayoutProblem) -> Model:
 
     @model.Constraint(model.junctions)
     def one_pipe_feeds_each_node(m: Model, n: str) -> Term:
+        """Σ_(u that feeds n) x[u] = 1."""
         return sum(m.built[u] for u in feeding[n]) == 1
 
     @model.Constraint(model.junctions)
     def demand_is_met(m: Model, n: str) -> Term:
+        """Σ_(u that feeds n) q[u] x[u] - Σ_(u that leaves n) q[u] x[u] = demand."""
         gain, loss = (
             sum(problem.flow[u] * m.built[u] for u in each[n]) for each in (feeding, leaving)
         )
@@ -78,21 +83,24 @@ def build(problem: LayoutProblem) -> Model:
 
     @model.Constraint(model.junctions)
     def node_is_counted(m: Model, n: str) -> Term:
-        """Without this, nodes whose demands cancel could feed one another in a ring."""
+        """Σ_in t - Σ_out t = 1, or nodes whose demands cancel could feed one another."""
         return sum(sign * m.fed[p] for p, sign in problem.meeting[n]) == 1
 
     @model.Constraint(model.pipes, [1, -1])
     def count_follows_the_tree(m: Model, p: str, side: int) -> Term:
+        """±t[p] ≤ N Σ_(u of p, that way) x[u], for N nodes."""
         that_way = sum(m.built[u] for u in of_pipe[p] if uses[u].way == side)
         return side * m.fed[p] <= len(heads) * that_way
 
     @model.Constraint(model.tied, model.bores)
     def tied_pipes_match(m: Model, p: str, bore: float) -> Term:
+        """Σ_(u of p, in bore D) x[u] ≤ g[group of p, D]."""
         laid = sum(m.built[u] for u in of_pipe[p] if bore_of(uses[u].option) == bore)
         return laid <= m.group_size[problem.group_of[p], bore]
 
     @model.Constraint(model.groups)
     def group_has_one_size(m: Model, group: int) -> Term:
+        """Σ_D g[group, D] = 1."""
         return sum(m.group_size[group, bore] for bore in m.bores) == 1
 
     return model

@@ -68,7 +68,7 @@ def _hydraulics(model: Model, load: Model, network: Network) -> None:
 
     @load.Expression()
     def penalty(m: Model) -> Term:
-        """For the limits that are missed, and for pumping the change of flow."""
+        """The price of the limits that are missed, and of pumping Δq. It joins the cost."""
         return (
             sum(model.head_price * (m.short[n] + m.excess[n]) for n in m.served)
             + sum(m.flow_price[p] * m.beyond[p] for p in m.limited)
@@ -96,10 +96,10 @@ def _hydraulics(model: Model, load: Model, network: Network) -> None:
 
     @load.Constraint(load.limited)
     def flow_is_not_too_high(m: Model, pipe: str) -> Term:
-        """Limits on speed and gradient leave each option some room above q0[p],"""
+        """Δq[p] ≤ Σ_k (q_max[p, k] - q0[p]) x[p, k], by the limits on speed and gradient."""
         return m.change[pipe] <= mixed(m.room_up, pipe) + m.beyond[pipe]
 
     @load.Constraint(load.limited)
     def flow_is_not_too_low(m: Model, pipe: str) -> Term:
-        """and some below."""
+        """Δq[p] ≥ Σ_k (q_min[p, k] - q0[p]) x[p, k]."""
         return m.change[pipe] >= mixed(m.room_down, pipe) - m.beyond[pipe]

@@ -84,25 +84,29 @@ def _powers(model: Model, load: Model, ranges: Ranges) -> None:
 
     @load.Constraint(load.parts)
     def only_the_laid_option_carries(m: Model, p: str, d: int, k: int, e: float) -> Term:
-        """And no more than the limits on speed, gradient and head allow it."""
+        """φ[p, d, k, e] ≤ q_max[k]^e x[p, k], as speed, gradient and head limit the flow."""
         return m.part[p, d, k, e] <= most[d][place[p, k]] ** e * model.share[p, k]
 
     @load.Constraint(load.looped, load.ways)
     def flow_has_its_direction(m: Model, p: str, d: int) -> Term:
+        """q[p, d] ≤ q_max y[p, d]."""
         return m.flow[p, d] <= max(most[d][place[p, k]] for k in options(p)) * m.runs[p, d]
 
     @load.Constraint(load.looped)
     def water_runs_one_way(m: Model, p: str) -> Term:
+        """y[p, +1] + y[p, -1] ≤ 1."""
         return m.runs[p, 1] + m.runs[p, -1] <= 1
 
     @load.Constraint(load.looped, load.ways)
     def running_water_is_fast_enough(m: Model, p: str, d: int) -> Term:
+        """q[p, d] ≥ Σ_k q_min[k] x[p, k], if y[p, d] = 1."""
         least = [curves.least[place[p, k]] for k in options(p)]
         needed = sum(flow * model.share[p, k] for k, flow in enumerate(least))
         return m.flow[p, d] >= needed - max(least) * (1 - m.runs[p, d])
 
     @load.Constraint(load.junctions)
     def demand_is_met(m: Model, node: int) -> Term:
+        """Σ_in Σ_d d q[p, d] - Σ_out Σ_d d q[p, d] = demand."""
         gain = sum(sign * (m.flow[p, 1] - m.flow[p, -1]) for p, sign in network.meeting[node])
         return gain == float(network.loop_demand[node])
 

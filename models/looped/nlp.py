@@ -52,10 +52,12 @@ def build(conduits: Conduits) -> Model:
 
     @model.Constraint(model.pumps, model.loads)
     def pump_is_rated_for_every_load(m: Model, j: str, load: int) -> Term:
+        """Q_max[j] ≥ Q[j], under each load."""
         return m.greatest_flow[j] >= pumped(j, load)
 
     @model.Constraint(model.ties)
     def tied_pipes_match(m: Model, one: int, other: int) -> Term:
+        """D[one] = D[other]."""
         return m.bore[one] == m.bore[other]
 
     return model

@@ -79,14 +79,17 @@ def _cover(block: Model, model: Model, problem: SewerProblem) -> None:
 
     @block.Constraint(model.pipes)
     def one_size_is_largest(b: Model, p: str) -> Term:
+        """Σ_k v[p, k] = 1, where v[p, k] is 1 for the largest size laid."""
         return sum(b.largest[p, k] for k in range(len(options[p]))) == 1
 
     @block.Constraint(model.choices)
     def none_is_larger(b: Model, p: str, k: int) -> Term:
+        """Σ_(j ≥ k) x[p, j] ≤ Σ_(j ≥ k) v[p, j]."""
         return sum(model.share[p, j] - b.largest[p, j] for j in range(k, len(options[p]))) <= 0
 
     @block.Constraint(model.pipes, ["start", "end"])
     def largest_is_covered(b: Model, p: str, end: str) -> Term:
+        """depth ≥ Σ_k (cover + D[k]) v[p, k], at both ends."""
         depth = model.floor[problem.pipes[p].start] if end == "start" else model.arrival[p]
         needs = (problem.least_depth(option.size.diameter) for option in options[p])
         return depth >= sum(need * b.largest[p, k] for k, need in enumerate(needs))

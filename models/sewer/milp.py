@@ -42,38 +42,45 @@ def build(problem: SewerProblem, fits: Fits, pieces: Mapping[Item, Sequence[Piec
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Term:
+        """Σ_p Σ_k c[k] L[p] y[p, k] + Σ_i Σ_j cost[i, j]."""
         laying = sum(of_size(p, lambda fit: fit.size.cost) * pipes[p].length for p in m.pipes)
         return laying + sum(m.depth_costs.cost.values())
 
     @model.Constraint(model.pipes)
     def one_size_is_chosen(m: Model, p: str) -> Term:
+        """Σ_k y[p, k] = 1."""
         return of_size(p, lambda fit: 1) == 1
 
     @model.Constraint(model.pipes)
     def fall_covers_friction(m: Model, p: str) -> Term:
+        """fall ≥ L Σ_k s[p, k] y[p, k], for the least slope s of each size."""
         return m.arrival[p] - m.floor[pipes[p].start] >= of_size(p, lambda fit: fit.gain.low)
 
     @model.Constraint(model.pipes)
     def fall_keeps_speed_down(m: Model, p: str) -> Term:
+        """fall ≤ L Σ_k t[p, k] y[p, k], for the greatest slope t."""
         most = of_size(p, lambda fit: min(fit.gain.high, case.limits.max_depth))
         return m.arrival[p] - m.floor[pipes[p].start] <= most
 
     @model.Constraint(model.pipes)
     def start_is_covered(m: Model, p: str) -> Term:
+        """floor[start] ≥ Σ_k (least depth of size k there) y[p, k]."""
         return m.floor[pipes[p].start] >= of_size(p, lambda fit: fit.start)
 
     @model.Constraint(model.pipes)
     def end_is_covered(m: Model, p: str) -> Term:
+        """arrival[p] ≥ Σ_k (least depth of size k there) y[p, k]."""
         return m.arrival[p] >= of_size(p, lambda fit: fit.end)
 
     @model.Constraint(model.matched)
     def crown_does_not_rise(m: Model, p: str, q: str) -> Term:
+        """floor[n] - D[q] ≥ arrival[p] - D[p], where p drains to q at n."""
         arriving, leaving = (of_size(each, lambda fit: fit.size.diameter) for each in (p, q))
         return m.floor[pipes[p].end] - leaving >= m.arrival[p] - arriving
 
     @model.Constraint(model.telescoped)
     def size_does_not_shrink(m: Model, p: str, q: str, k: int) -> Term:
-        """If p is at least this large, so is the pipe q that it drains to."""
+        """Σ_(D[j] ≥ D[k]) y[p, j] ≤ Σ_(D[j] ≥ D[k]) y[q, j], where p drains to q."""
         bore = fits[p][k].size.diameter
         arriving, leaving = (
             of_size(each, lambda f: int(f.size.diameter >= bore)) for each in (p, q)
@@ -107,15 +114,18 @@ def _depth_costs(
 
     @block.Constraint(block.priced)
     def one_piece_is_used(b: Model, kind: str, name: str) -> Term:
+        """Σ_j z[i, j] = 1."""
         used = [b.used[kind, name, j] for j in range(len(pieces[kind, name]))]
         return sum(used) == 1 if used else pyo.Constraint.Infeasible
 
     @block.Constraint(block.sizings)
     def piece_is_of_the_chosen_size(b: Model, kind: str, name: str, p: str, k: int) -> Term:
+        """Σ_(j for size k of pipe p) z[i, j] ≤ y[p, k]."""
         return sum(b.used[kind, name, j] for j in sized_by[kind, name, p, k]) <= model.chosen[p, k]
 
     @block.Constraint(block.priced)
     def piece_holds_the_depth(b: Model, kind: str, name: str) -> Term:
+        """Σ_j h[i, j] = the depth by which item i is priced."""
         held = sum(b.depth[kind, name, j] for j in range(len(pieces[kind, name])))
         if kind == "manhole":
             return held == model.floor[name]
@@ -131,6 +141,7 @@ def _depth_costs(
 
     @block.Constraint(block.lines)
     def cost_is_above_line(b: Model, kind: str, name: str, j: int, t: int) -> Term:
+        """cost[i, j] ≥ a z[i, j] + b h[i, j], for each line (a, b) of the piece."""
         i = (kind, name, j)
         intercept, rate = piece[i].lines[t]
         return b.cost[i] >= intercept * b.used[i] + rate * b.depth[i]

@@ -42,7 +42,7 @@ def build(problem: SewerProblem, start: Mapping[str, Laid]) -> Model:
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Term:
-        """With a trifle on depth, so that where depth is free the sewer still lies high."""
+        """The total, and a trifle on depth so that where depth is free the sewer lies high."""
         depths = sum(m.floor.values()) + sum(m.arrival.values())
         return m.costs.total + 1e-6 * min(abs(problem.cost(start)), 1e12) / len(pipes) * depths
 
@@ -57,33 +57,40 @@ def build(problem: SewerProblem, start: Mapping[str, Laid]) -> Model:
 
     @model.Constraint([p for p in model.flowing if fill[p] > PEAK_FILL])
     def pipe_carries_its_flow_at_max_fill(m: Model, p: str) -> Term:
+        """S[p] ≥ S(Q, D, θ_max), where the greatest fill is past that of the peak flow."""
         return slope(p) >= friction_slope(law, flow[p], m.diameter[p], float(angle(fill[p])), pyo)
 
     @model.Constraint(model.flowing)
     def speed_is_within_limits(m: Model, p: str) -> Term:
+        """V_min ≤ Q / A(D, θ) ≤ V_max."""
         least, most = case.min_velocity(start[p].size, flow[p]), limits.max_velocity
         speed = flow[p] / area(m.diameter[p], m.theta[p], pyo)
         return (least or None, speed, most) if least or most else pyo.Constraint.Skip
 
     @model.Constraint(model.flowing if limits.min_shear else [])
     def flow_scours(m: Model, p: str) -> Term:
+        """ρ g R(D, θ) S[p] ≥ τ_min."""
         return shear(m.diameter[p], m.theta[p], slope(p), pyo) >= limits.min_shear
 
     @model.Constraint([p for p in pipes if limits.is_small(flow[p])])
     def small_flow_has_its_slope(m: Model, p: str) -> Term:
+        """fall ≥ S_small L."""
         return m.fall[p] >= limits.small_flow_min_slope * pipes[p].length
 
     @model.Constraint([] if limits.min_cover is None else model.pipes, ["start", "end"])
     def crown_is_covered(m: Model, p: str, end: str) -> Term:
+        """depth - D[p] ≥ cover, at both ends."""
         depth = m.floor[pipes[p].start] if end == "start" else m.arrival[p]
         return depth - m.diameter[p] >= limits.min_cover
 
     @model.Constraint(pyo.Set(initialize=case.joins if limits.match == "crown" else [], dimen=2))
     def crown_does_not_rise(m: Model, p: str, q: str) -> Term:
+        """floor[n] - D[q] ≥ arrival[p] - D[p], where p drains to q at n."""
         return m.floor[pipes[p].end] - m.diameter[q] >= m.arrival[p] - m.diameter[p]
 
     @model.Constraint(pyo.Set(initialize=case.joins if limits.telescoping else [], dimen=2))
     def size_does_not_shrink(m: Model, p: str, q: str) -> Term:
+        """D[p] ≤ D[q]."""
         return m.diameter[p] <= m.diameter[q]
 
     _start_from(model, problem, start)
@@ -103,6 +110,7 @@ def _costs(block: Model, model: Model, problem: SewerProblem, start: Mapping[str
 
     @block.Expression()
     def total(b: Model) -> Term:
+        """Σ_p L[p] (c(D[p]) + the cost of its depth) + Σ_n the cost of manhole n."""
         laying = sum(
             pipes[p].length * (_price(case, bore) + band["pipe", p].cost(bore, depth["pipe", p]))
             for p, bore in model.diameter.items()
@@ -120,11 +128,13 @@ def _costs(block: Model, model: Model, problem: SewerProblem, start: Mapping[str
         )
     )
     def depth_stays_in_its_band(b: Model, kind: str, name: str) -> Term:
+        """top ≤ depth ≤ bottom, of the cost band that it started in."""
         top, bottom = bounds(*band[kind, name].depths)
         return (top, depth[kind, name], bottom)
 
     @block.Constraint([p for p in pipes if pipes[p].end in lowest])
     def lowest_pipe_stays_lowest(b: Model, p: str) -> Term:
+        """arrival[p] ≤ arrival[lowest] = floor[outfall]."""
         outfall = pipes[p].end
         if p != lowest[outfall]:
             return model.arrival[p] <= model.arrival[lowest[outfall]]

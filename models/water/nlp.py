@@ -72,6 +72,7 @@ def build_tangents(problem: ContinuousProblem, diameter: Array, touches: Sequenc
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: Model) -> Term:
+        """Σ_p c[p] and the pumping, for an LP solver."""
         pipes = sum(c0[p] * (m.relative_cost[p] if p in m.sized else 1) for p in m.leaders)
         return pipes + m.pumping
 

@@ -4,8 +4,9 @@ An open loop is the path from the source to a node. Each has one row, and only t
 head variable. The optimum is that of `split-lp`; the rows grow with the depth of the tree.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -17,6 +18,18 @@ from pipeopt.models.water.problem import LoadedTree, SizingProblem
 
 def build(problem: SizingProblem) -> Model:
     return shares.build(problem, _open_loops)
+
+
+def head_prices(load: Model, tree: LoadedTree, duals: Mapping[Any, float]) -> dict[str, float]:
+    """Of a metre at each node. A metre more at a source saves what all its paths would pay."""
+    prices = dict.fromkeys(tree.limits, 0.0)
+    source = {root: root for root in tree.forest.roots}
+    for branch in tree.forest.branches:
+        source[branch.far] = source[branch.near]
+    for node, row in load.open_loop_leaves_enough_head.items():
+        prices[node] = duals.get(row, 0.0)
+        prices[source[node]] -= prices[node]
+    return prices
 
 
 def _open_loops(load: Model, tree: LoadedTree) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pipeopt.data.design import Design
+from pipeopt.data.errors import NoDesignError
 from pipeopt.data.forest import Branch, Forest, grow_forest
 from pipeopt.data.water import WaterCase
 from pipeopt.models.ranges import Range
@@ -121,6 +122,15 @@ class SizingProblem:
                 ratings = [self.pressures.rating(pipe, o.size) for o in by_load[0] if pipe in steps]
                 kept[pipe] = pruning.worth_mixing(by_load, most, ratings)
         return self.keeping(kept)
+
+    def open_to_change(self, split: bool) -> "SizingProblem":
+        """For a model that may gain constraints, under which any option could be the best."""
+        if self.is_plainly_infeasible:
+            raise NoDesignError
+        problem = self if split else self.pruned(split=False)
+        if not all(problem.options.values()):
+            raise NoDesignError
+        return problem
 
     def design(
         self, shares: Mapping[str, Sequence[tuple[Option, float]]], lifts: Mapping[str, float]

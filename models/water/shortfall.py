@@ -28,11 +28,13 @@ def build(problem: SizingProblem, split: bool) -> Model:
 
     @model.Constraint(model.served)
     def head_is_near_its_limits(m: Model, load: int, node: str) -> Term:
+        """H_min ≤ H[n] + short[n] - excess[n] ≤ H_max."""
         low, high = bounds(*problem.loads[load].limits[node])
         return (low, m.under[load].head[node] + m.short[load, node] - m.excess[load, node], high)
 
     @model.Objective(sense=pyo.minimize)
     def total_miss(m: Model) -> Term:
+        """Σ_n (short[n] + excess[n])."""
         return sum(m.short[each] + m.excess[each] for each in m.served)
 
     return model

@@ -3,7 +3,7 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,7 +15,9 @@ from pipeopt.runners.cli.arguments import (
     Out,
     Seed,
     SolverName,
+    SolverOptions,
     TimeLimit,
+    solver_options_of,
     split_names,
 )
 from pipeopt.runners.cli.opening import CaseSource, open_design, takes_case
@@ -32,6 +34,7 @@ def solve(
     solver: SolverName = None,
     time_limit: TimeLimit = None,
     gap: Gap = None,
+    solver_option: SolverOptions = None,
     out: Out = None,
     as_json: AsJson = False,
     round_last: Annotated[
@@ -64,8 +67,9 @@ def solve(
         "show_lists": show_lists or None,
         "seed": seed,
         "start_without": split_names(start_without),
+        "solver_options": solver_options_of(solver_option),
     }
-    options = {name: value for name, value in given.items() if value is not None}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     time_limit = _less_start_up(case, method, solver, time_limit, started)
     with progress_line(f"designing {case.name}") as progress:
         result = solving.solve(
@@ -91,6 +95,7 @@ def compare(
     out: Out = None,
     as_json: AsJson = False,
     seed: Seed = None,
+    solver_option: SolverOptions = None,
 ) -> None:
     """Design one network by several methods and solvers, side by side."""
     from pipeopt.runners import comparison, saving
@@ -101,7 +106,14 @@ def compare(
         saving.check_destination(case, out, comparing=True)
     with progress_line(f"comparing on {case.name}") as progress:
         results = comparison.solve_each(
-            case, split_names(methods), split_names(solvers), time_limit, gap, progress, seed
+            case,
+            split_names(methods),
+            split_names(solvers),
+            time_limit,
+            gap,
+            progress,
+            seed,
+            solver_options_of(solver_option),
         )
     designed = any(result.verified for result in results)
     if out is not None and designed:

@@ -1,4 +1,4 @@
-"""The commands that turn a design into one file: an EPANET or SWMM model, or a profile."""
+"""The commands that write one file: a hydraulic model, an optimisation model, or a profile."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,9 @@ GivenDesign = Annotated[
 @takes_case
 def export(
     source: CaseSource,
-    out: Annotated[Path, typer.Option(metavar="FILE.inp", help="The file to write.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="An .inp, .mps, .lp or .nl file to write.")
+    ],
     method: MethodName = None,
     solver: SolverName = None,
     time_limit: TimeLimit = None,
@@ -41,10 +43,17 @@ def export(
         bool, typer.Option("--dynamic-wave", help="SWMM: route with backwater.")
     ] = False,
 ) -> None:
-    """Design a network, and write it as an EPANET or SWMM model."""
+    """Write a design as an EPANET or SWMM model, or a method's model for any solver."""
     from pipeopt.runners.saving import model_files
 
-    case = _open(source, out, [".inp"], design)
+    case = _open(source, out, [".inp", ".mps", ".lp", ".nl"], design)
+    if out.suffix.lower() != ".inp":
+        if design or solver or time_limit is not None or dynamic_wave:
+            raise InputError(f"{out}: is a model that is not solved, so it takes only --method")
+        from pipeopt.runners.building import build
+
+        say(f"wrote {', '.join(map(str, build(case, method).write(out)))}", sys.stderr)
+        return
     if design is not None and method is not None:
         raise InputError("give --design or --method, not both")
     if dynamic_wave and case.kind != "sewer":
@@ -78,16 +87,16 @@ def profile(
     design: GivenDesign = None,
 ) -> None:
     """Design a sewer, and draw its longitudinal profile."""
-    from pipeopt.runners.sewer import profile as drawing
+    from pipeopt.runners.figures import canvas, sewer
 
     case = _open(source, out, [".png", ".svg", ".pdf"], design)
     if not isinstance(case, SewerCase):
         raise InputError(f"{case.name} is a {case.kind} case, and this command is for sewers")
-    drawing.path_between(case, start, end)
+    sewer.path_between(case, start, end)
     names: Sequence[str | None] = split_names(methods) or ([] if design else [None])
     results = _designs(case, design, names, solver, time_limit)
-    figure = drawing.profile(results, start, end)
-    _write(out, {out.name: drawing.picture(figure, out.suffix[1:].lower())}, results)
+    figure = sewer.profile(results, start, end)
+    _write(out, {out.name: canvas.picture(figure, out.suffix[1:].lower())}, results)
 
 
 def _open(source: CaseSource, out: Path, suffixes: Sequence[str], design: Path | None) -> Case:

@@ -8,7 +8,8 @@ import typer
 
 from pipeopt.data import InputError, bundled_cases, load
 from pipeopt.data.errors import listing, unknown_name
-from pipeopt.runners.cli.arguments import AsJson
+from pipeopt.runners.cli.arguments import AsJson, Plugins
+from pipeopt.runners.cli.opening import load_plugins
 from pipeopt.runners.cli.terminal import print_table, progress_line, say, warn
 
 
@@ -29,10 +30,11 @@ def cases(as_json: AsJson = False) -> None:
     _list(rows, as_json)
 
 
-def methods(as_json: AsJson = False) -> None:
+def methods(plugins: Plugins = None, as_json: AsJson = False) -> None:
     """List the methods, and what the cost of each means."""
-    from pipeopt.runners.registry import METHODS
+    from pipeopt.runners.registry import every_method
 
+    load_plugins(plugins)
     rows = [
         {
             "name": method.name,
@@ -42,7 +44,7 @@ def methods(as_json: AsJson = False) -> None:
             "solvers": list(method.solvers),
             "summary": method.summary,
         }
-        for method in METHODS.values()
+        for method in every_method().values()
     ]
     _list(rows, as_json)
 

@@ -11,7 +11,7 @@ import typer
 
 from pipeopt.data import InputError
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged
-from pipeopt.runners.cli import designing, exporting, listing
+from pipeopt.runners.cli import designing, exporting, listing, studying
 from pipeopt.runners.cli.terminal import say, warn
 from pipeopt.runners.solvers.interrupts import solver_is_still_running
 
@@ -27,6 +27,8 @@ for _command in (
     designing.solve,
     designing.compare,
     designing.check,
+    studying.sweep,
+    studying.reproduce,
     exporting.export,
     exporting.profile,
     listing.cases,

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +14,7 @@ from pipeopt.data import Case, Design, InputError
 from pipeopt.data.design_file import read_design_noting
 from pipeopt.data.errors import Findings
 from pipeopt.data.loading import load_with
-from pipeopt.runners.cli.arguments import split_names
+from pipeopt.runners.cli.arguments import Plugins, split_names
 from pipeopt.runners.cli.terminal import say, warn
 
 _LIMITS = (
@@ -67,18 +67,27 @@ class CaseSource:
         None
     )
 
+    plugins: Plugins = None
+
     def open(self) -> Case:
-        keep, parallel = (
-            split_names(",".join(ids or ())) or () for ids in (self.keep, self.parallel)
-        )
-        changes = list(self._changes())
-        case = load_with(
-            self.case_name, changes, self.catalog, keep, parallel, self.at, self.encoding
-        )
+        self.load_plugins()
+        case = self.load()
         warn(*case.warnings)
         for assumption in case.assumptions:
             say(f"note: {assumption}", sys.stderr)
         return case
+
+    def load_plugins(self) -> None:
+        load_plugins(self.plugins)
+
+    def load(self, more: Sequence[tuple[str, str, object]] = ()) -> Case:
+        keep, parallel = (
+            split_names(",".join(ids or ())) or () for ids in (self.keep, self.parallel)
+        )
+        changes = [*self._changes(), *more]
+        return load_with(
+            self.case_name, changes, self.catalog, keep, parallel, self.at, self.encoding
+        )
 
     def _changes(self) -> Iterator[tuple[str, str, object]]:
         for name in (name for name in _LIMITS if getattr(self, name) is not None):
@@ -94,16 +103,32 @@ class CaseSource:
             yield f"--set {key}", key, value
 
 
-def takes_case(command: Callable[..., None]) -> Callable[..., None]:
+def load_plugins(paths: Sequence[Path] | None) -> None:
+    for path in paths or ():
+        from pipeopt.runners.plugins import load_plugin
+
+        load_plugin(path)
+
+
+def takes_cases(command: Callable[..., None]) -> Callable[..., None]:
+    return takes_case(command, several=True)
+
+
+def takes_case(command: Callable[..., None], several: bool = False) -> Callable[..., None]:
     """Show Typer the fields of `CaseSource` in place of a command's first parameter."""
     shared = inspect.signature(CaseSource).parameters
     name, *flags = shared.values()
+    if several:
+        name = name.replace(annotation=Annotated[list[str], typer.Argument(metavar="CASE...")])
     _, *own = inspect.signature(command).parameters.values()
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (name, *own, *flags)]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        command(CaseSource(**{key: given.pop(key) for key in shared}), **given)
+        names, *rest = (given.pop(key) for key in shared)
+        command(
+            [CaseSource(n, *rest) for n in names] if several else CaseSource(names, *rest), **given
+        )
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

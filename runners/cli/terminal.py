@@ -15,9 +15,9 @@ from typing import TextIO
 from rich.cells import cell_len
 
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, InputError, abridged
+from pipeopt.runners.cells import figure_columns, text
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_FIGURE = re.compile(r"[-+<]?[\d,.]+(e[-+]\d+)?%?|-|")
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 5.0
 
@@ -42,10 +42,10 @@ def print_table(
     header: Sequence[str], rows: Sequence[Sequence[object]], wrap: bool = False
 ) -> None:
     """A figure is never cut or folded to fit. With `wrap`, prose in the last columns is."""
-    body = [[_text(cell) for cell in row] for row in rows]
+    body = [[text(cell) for cell in row] for row in rows]
     columns = list(zip(header, *body, strict=True))
     widths = [max(map(cell_len, column)) for column in columns]
-    right = [index > 0 and all(map(_FIGURE.fullmatch, c[1:])) for index, c in enumerate(columns)]
+    right = figure_columns(columns)
     if wrap and sys.stdout.isatty():
         prose = [index for index, width in enumerate(widths) if width > 30]
         rest = sum(width for width in widths if width <= 30) + 2 * len(widths)
@@ -64,14 +64,6 @@ def print_table(
 def _padded(cell: str, width: int, right: bool) -> str:
     padding = " " * (width - cell_len(cell))
     return padding + cell if right else cell + padding
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    if isinstance(cell, list):
-        return ", ".join(cell) or "-"
-    return "-" if cell is None else str(cell)
 
 
 @contextmanager

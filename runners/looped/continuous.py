@@ -10,7 +10,7 @@ from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.looped.states import Evaluator, State
 from pipeopt.models.numerics import Array, Values
 from pipeopt.runners.solvers.restarts import Restarts
-from pipeopt.runners.solvers.template import in_load
+from pipeopt.runners.solvers.template import Data, in_load
 from pipeopt.runners.solvers.terms import Budget
 
 _MOST_ROUNDS = 12
@@ -70,19 +70,28 @@ class Continuous:
         """Ipopt cannot be stopped midway, so it is not begun without the time to finish."""
         if budget.seconds_left <= self._longest:
             return None
-        conduits, problem, started = self.conduits, self.conduits.problem, time.monotonic()
-        bore = np.where(state.shares > 0, state.shares, conduits.trace)
-        least, most = conduits.bore_range(laid)
-        data: dict[str, Values] = {"least_bore": least, "most_bore": most}
-        greatest = problem.pump_flows(state.flows).max(axis=0)
-        start: dict[str, Values] = {"bore": bore, "lift": state.lift, "greatest_flow": greatest}
-        for index, (network, load) in enumerate(zip(problem.loads, state.loads, strict=True)):
-            speed = conduits.speeds(network, bore, load)
-            # The first flows are far from the last, so the law is fitted at a speed that is usual.
-            fitted = np.sign(speed) * np.clip(abs(speed), 0.5, 2) if first else speed
-            fall = (load.head[network.start] - load.head[network.end])[conduits.pipe]
-            data |= in_load(index, conduits.data(network, bore, fitted, laid))
-            start |= in_load(index, {"speed": speed, "fall": fall, "head": load.head})
+        started = time.monotonic()
+        data, start = inputs_at(self.conduits, state, laid, first)
         found = self.restarts.solve(data, start, budget)
         self._longest = max(self._longest, time.monotonic() - started)
         return found
+
+
+def inputs_at(
+    conduits: Conduits, state: State, laid: Array | None, first: bool = False
+) -> tuple[Data, Data]:
+    """The values of the model's parameters, and of its variables to start from."""
+    problem = conduits.problem
+    bore = np.where(state.shares > 0, state.shares, conduits.trace)
+    least, most = conduits.bore_range(laid)
+    data: dict[str, Values] = {"least_bore": least, "most_bore": most}
+    greatest = problem.pump_flows(state.flows).max(axis=0)
+    start: dict[str, Values] = {"bore": bore, "lift": state.lift, "greatest_flow": greatest}
+    for index, (network, load) in enumerate(zip(problem.loads, state.loads, strict=True)):
+        speed = conduits.speeds(network, bore, load)
+        # The first flows are far from the last, so the law is fitted at a speed that is usual.
+        fitted = np.sign(speed) * np.clip(abs(speed), 0.5, 2) if first else speed
+        fall = (load.head[network.start] - load.head[network.end])[conduits.pipe]
+        data |= in_load(index, conduits.data(network, bore, fitted, laid))
+        start |= in_load(index, {"speed": speed, "fall": fall, "head": load.head})
+    return data, start

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from math import inf
 
+from pipeopt.data.errors import UnfitError
 from pipeopt.data.forest import Branch, grow_forest
 from pipeopt.data.spanning import without_pipes
 from pipeopt.data.water import WaterCase
@@ -16,7 +17,6 @@ from pipeopt.runners.looped import trees
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import INTERRUPTED, Budget
-from pipeopt.runners.solving import UnfitError
 from pipeopt.runners.water.linear import run_split_lp
 
 _DEFAULT_SECONDS = 300
@@ -29,7 +29,7 @@ _MOST_TREES_SCREENED = 8000
 
 def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
     budget = budget.or_default_limit(_DEFAULT_SECONDS)
-    branches = _listed(case, budget)
+    branches = listed(case, budget)
     searched, best = trees.search(case, budget.fraction(0.2), None)
     if searched.reason == INTERRUPTED:
         return searched
@@ -47,7 +47,7 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
     return outcome if outcome.design else replace(outcome, causes=trees.causes(case, best, budget))
 
 
-def _listed(case: WaterCase, budget: Budget) -> list[Branch]:
+def listed(case: WaterCase, budget: Budget) -> list[Branch]:
     branches: list[Branch] = []
     found, listing = possible_branches(case), budget.fraction(0.5)
     for _ in range(_MOST_LISTED // _BATCH):
@@ -92,7 +92,7 @@ def _screened(case: WaterCase, known: trees.Tree, budget: Budget) -> list[Branch
     for done, left_out in enumerate(every):
         budget.progress(f"bounded {done:,} of {len(every):,} trees")
         tree = without_pipes(case, left_out)
-        split = run_split_lp(tree, SOLVERS["highs"], budget.quietly())
+        split = run_split_lp(tree, SOLVERS["highs"], budget.quietly(), explain=False)
         if not split.infeasible and (split.bound or -inf) <= known.rank[0] * (1 + 1e-6):
             kept += grow_forest(tree).branches
     return _distinct(kept)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import inf
 
+from pipeopt.data.errors import UnfitError
 from pipeopt.data.water import WaterCase
 from pipeopt.models.looped import minlp
 from pipeopt.models.looped.boxes import Ranges
@@ -14,7 +15,6 @@ from pipeopt.runners.looped.search import DEFAULT_SEED, Search, Sizes
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Budget
-from pipeopt.runners.solving import UnfitError
 from pipeopt.runners.water.fit import has_a_pump_or_valve_on_a_loop
 
 EXACT_SECONDS = 300

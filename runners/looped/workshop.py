@@ -51,7 +51,8 @@ class Workshop:
 
     @cached_property
     def continuous(self) -> Continuous:
-        return Continuous(self.problem, self._budget)
+        options = self._solver.options if self._solver.name == "ipopt" else {}
+        return Continuous(self.problem, replace(self._budget, options=options))
 
     @property
     def size(self) -> ModelSize | None:

@@ -1,5 +1,7 @@
 """Drives `sewer-nlp`, from the best catalogue design that is quickly found."""
 
+from collections.abc import Mapping
+
 from pipeopt.data.sewer import SewerCase
 from pipeopt.models.sewer import nlp
 from pipeopt.models.sewer.problem import Laid, SewerProblem
@@ -17,12 +19,7 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
     if too_small or any(floor.is_empty for floor in problem.floors.values()):
         return Outcome(infeasible=True)
     reach = Reach.of(problem)
-    start = None
-    if not reach.is_infeasible:
-        start = dp.search(problem, reach, budget.fraction(0.2)).laid or baseline.by_hand(
-            problem, reach
-        )
-    guess = start or _any_start(problem)
+    guess = first_guess(problem, reach, budget)
     model = nlp.build(problem, guess)
     answer = solver.solve(model, budget)
     if answer.objective is None:
@@ -31,6 +28,13 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
         return Outcome(size=answer.size, reason=answer.reason + advice)
     laid = nlp.read_laid(model, problem, guess)
     return Outcome(problem.design(laid, continuous=True), problem.cost(laid), size=answer.size)
+
+
+def first_guess(problem: SewerProblem, reach: Reach, budget: Budget) -> Mapping[str, Laid]:
+    if reach.is_infeasible:
+        return _any_start(problem)
+    programmed = dp.search(problem, reach, budget.fraction(0.2)).laid
+    return programmed or baseline.by_hand(problem, reach) or _any_start(problem)
 
 
 def _any_start(problem: SewerProblem) -> dict[str, Laid]:

@@ -1,12 +1,16 @@
 """One way to run a Pyomo model on any of the solvers."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pipeopt.data.errors import InputError, unknown_name
+from pipeopt.data.errors import InputError, suggestion
 from pipeopt.models.algebra import Model
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Answer, Budget
+
+if TYPE_CHECKING:
+    from pipeopt.runners.solvers.matrix import Hints, Matrix, Solution
 
 
 @dataclass(frozen=True)
@@ -15,21 +19,33 @@ class Solver:
     classes: tuple[str, ...]
     """Of the models that it takes."""
     how_to_get: str
+    options: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def adapter(self) -> Any:
-        """Its module, which has `solve` for a model or `solve_matrix` for arrays."""
-        return import_module(f"{__name__}.{self.name}")
+        """It has `find`, and `solve` for a model or `solve_matrix` for arrays."""
+        if self.name in SOLVERS:
+            return import_module(f"{__name__}.{self.name}")
+        return import_module(f"{__name__}.other").Adapter(self.name)
+
+    @property
+    def takes_arrays(self) -> bool:
+        return hasattr(self.adapter, "solve_matrix")
 
     def find(self) -> tuple[str, str] | None:
         """Its version and where it was found."""
         found: tuple[str, str] | None = self.adapter.find()
         return found
 
+    def with_options(self, options: Mapping[str, object] | None) -> "Solver":
+        """A key such as `highs:threads` is for that solver alone."""
+        check_owners(options, [self.name])
+        return replace(self, options={k.rpartition(":")[2]: v for k, v in (options or {}).items()})
+
     def solve(
         self, model: Model, budget: Budget, warm_start: bool = False, relaxed: bool = False
     ) -> Answer:
-        """`relaxed` lets the whole variables of a linear model take fractions."""
+        """`relaxed` lets whole variables take fractions, on a solver that takes arrays."""
         import numpy as np
         from pyomo.common.errors import InfeasibleConstraintException
 
@@ -38,15 +54,20 @@ class Solver:
         if not budget.seconds_left:
             return Answer(reason=OUT_OF_TIME)
         try:
-            if not hasattr(self.adapter, "solve_matrix"):
-                answer: Answer = self.adapter.solve(model, budget)
+            if not self.takes_arrays:
+                answer: Answer = self.adapter.solve(model, replace(budget, options=self.options))
                 return answer
             matrix = Matrix.of(model)
         except InfeasibleConstraintException:
             return Answer(infeasible=True)
         matrix = replace(matrix, integer=matrix.integer & (not relaxed))
         start = np.array([v.value for v in matrix.variables], float) if warm_start else None
-        return matrix.deliver(self.adapter.solve_matrix(matrix, budget, Hints(start)))
+        return matrix.deliver(self.solve_matrix(matrix, budget, Hints(start)))
+
+    def solve_matrix(self, matrix: "Matrix", budget: Budget, hints: "Hints") -> "Solution":
+        own = replace(budget, options=self.options)
+        found: Solution = self.adapter.solve_matrix(matrix, own, hints)
+        return found
 
 
 SOLVERS = {
@@ -68,7 +89,31 @@ SOLVERS = {
 }
 
 
+def check_owners(options: Mapping[str, object] | None, used: Collection[str | None]) -> None:
+    """An option that names a solver must have that solver to go to."""
+    for key in options or ():
+        if (owner := key.rpartition(":")[0]) and owner not in used:
+            raise InputError(f"the solver option {key} is for {owner}, which is not used here")
+
+
+def options_for(
+    solver: str | None, options: Mapping[str, object] | None
+) -> Mapping[str, object] | None:
+    """Of several runs, each gets those that name its solver, or none."""
+    kept = {k: v for k, v in (options or {}).items() if k.rpartition(":")[0] in ("", solver)}
+    return kept or None
+
+
 def solver_named(name: str) -> Solver:
-    if name not in SOLVERS:
-        raise InputError(unknown_name("solver", name, SOLVERS))
-    return SOLVERS[name]
+    """One of ours, or any other that Pyomo knows."""
+    if name in SOLVERS:
+        return SOLVERS[name]
+    from pipeopt.runners.solvers import other
+
+    if name not in (known := other.known_names()):
+        hint = suggestion(str(name), SOLVERS) or suggestion(str(name), known)
+        raise InputError(
+            f"unknown solver {name!r}{hint} (choose from {', '.join(SOLVERS)}, or give Pyomo's "
+            "name of another, such as cbc or gurobi)"
+        )
+    return Solver(name, other.classes_of(name), "install it where Pyomo can find it")

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeopt.data.errors import InputError
 from pipeopt.runners.solvers.matrix import Hints, Matrix, Solution
 from pipeopt.runners.solvers.programs import find_program
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Answer, Budget
@@ -70,6 +71,11 @@ def _run(arguments: list[str], matrix: Matrix, budget: Budget) -> tuple[str, flo
     if budget.seconds_left < 2e6:
         # It takes whole seconds only.
         arguments += ["--tmlim", str(math.ceil(budget.seconds_left))]
+    for name, value in budget.options.items():
+        arguments += [
+            f"--{name.lstrip('-')}",
+            *([] if value is True or value == "" else [str(value)]),
+        ]
     log, bound = [], None
     with subprocess.Popen(
         [program, *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
@@ -83,6 +89,8 @@ def _run(arguments: list[str], matrix: Matrix, budget: Budget) -> tuple[str, flo
         except BaseException:
             process.kill()
             raise
+    if budget.options and not any(line.startswith("Reading problem") for line in log):
+        raise InputError(f"GLPK refused its options: {' '.join(log[-1:]).strip()}")
     return "".join(log), bound
 
 

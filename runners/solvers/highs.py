@@ -7,6 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from pipeopt.data.errors import InputError
 from pipeopt.runners.solvers.interrupts import in_background
 from pipeopt.runners.solvers.matrix import Hints, Matrix, Solution
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Answer, Budget
@@ -62,13 +63,14 @@ def solve_matrix(matrix: Matrix, budget: Budget, hints: Hints) -> Solution:
 
     stop, info = highs.getModelStatus(), highs.getInfo()
     pivots = max(info.simplex_iteration_count, 0)
-    # No model here can be unbounded: costs are never negative.
-    if stop in (_Stop.kInfeasible, _Stop.kUnboundedOrInfeasible):
+    either = stop == _Stop.kUnboundedOrInfeasible
+    if stop == _Stop.kInfeasible or (either and matrix.cost_has_a_floor):
         return Solution(Answer(matrix.size, infeasible=True), pivots=pivots)
     reasons = {_Stop.kOptimal: "", _Stop.kTimeLimit: OUT_OF_TIME}
     reason = reasons.get(stop, f"HiGHS stopped: {highs.modelStatusToString(stop)}")
     bound = unit * info.mip_dual_bound if is_mip and isfinite(info.mip_dual_bound) else None
-    if stop != _Stop.kOptimal and info.primal_solution_status != highspy.kSolutionStatusFeasible:
+    has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if stop == _Stop.kUnbounded or (stop != _Stop.kOptimal and not has_point):
         return Solution(Answer(matrix.size, bound=bound, reason=reason), pivots=pivots)
     solution, objective = highs.getSolution(), unit * info.objective_function_value
     values = np.array(solution.col_value)
@@ -122,6 +124,10 @@ def _loaded(matrix: Matrix, unit: float, budget: Budget, hints: Hints) -> Any:
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused the option {name} = {value}")
+    for name, value in budget.options.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
     columns = matrix.coefficients
     highs.passModel(
         columns.shape[1],

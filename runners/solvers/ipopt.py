@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from pipeopt.data.errors import InputError
 from pipeopt.models.algebra import Model
 from pipeopt.models.numerics import Array
 from pipeopt.runners.solvers.interrupts import interruptible
@@ -80,6 +81,7 @@ def solve(model: Model, budget: Budget, settings: Mapping[str, object] | None = 
         for attempt in [settings] if settings else _ATTEMPTS:
             if isinstance(found, str) and budget.seconds_left:
                 options = {**_options(objective, written.variables, budget), **attempt}
+                options |= budget.options
                 found = (
                     Library(problem, options).solve()
                     if place == _LIBRARY
@@ -116,7 +118,12 @@ class Library:
         self._nlp.import_nl(str(problem))
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
         settings = {"ipopt": options, "expand": True, **quiet}
-        self._solver = casadi.nlpsol("ipopt", "ipopt", self._nlp, settings)
+        try:
+            self._solver = casadi.nlpsol("ipopt", "ipopt", self._nlp, settings)
+        except RuntimeError as error:
+            if "option" not in (cause := str(error).splitlines()[-1].split(": ", 1)[-1]).lower():
+                raise
+            raise InputError(f"Ipopt refused its options: {cause}") from None
 
     def solve(self, *start_and_bounds: Array) -> _Point | str:
         """By default from the file's own start, and within its bounds."""

@@ -54,6 +54,11 @@ class Matrix:
     def size(self) -> ModelSize:
         return ModelSize(len(self.variables), int(self.integer.sum()), len(set(self.constraints)))
 
+    @property
+    def cost_has_a_floor(self) -> bool:
+        """By the bounds alone, as in all our models. A user's own may be unbounded."""
+        return bool(np.isfinite([*self.low[self.cost > 0], *self.high[self.cost < 0]]).all())
+
     def costing_at_most(self, cutoff: float) -> "Matrix":
         """With one more row. HiGHS ignores its own `objective_bound` in a MILP."""
         scale = 1e3 / max(abs(cutoff), 1e-9)

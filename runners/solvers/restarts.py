@@ -20,7 +20,9 @@ class Restarts:
     """The model's mutable parameters become variables that are held by their bounds."""
 
     def __init__(self, model: Model, typical_cost: float, budget: Budget) -> None:
-        self._settings = _FROM_NEAR | {"obj_scaling_factor": 1 / typical_cost}
+        self._settings = (
+            _FROM_NEAR | {"obj_scaling_factor": 1 / typical_cost} | dict(budget.options)
+        )
         limit = {"max_cpu_time": min(max(budget.seconds_left / 3, 1e-3), 1e6)}
         own = list(model.component_objects(pyo.Var))
         self._variables = Layout(own)

@@ -3,12 +3,13 @@
 from functools import cache
 from math import isfinite
 
-import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
+from pipeopt.data.errors import InputError
 from pipeopt.models.algebra import Model
-from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Answer, Budget, ModelSize
+from pipeopt.runners.solvers.inspection import cost_has_a_floor, size_of
+from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Answer, Budget
 
 _REASONS = {
     TerminationCondition.convergenceCriteriaSatisfied: "",
@@ -27,21 +28,29 @@ def find() -> tuple[str, str] | None:
 
 
 def solve(model: Model, budget: Budget) -> Answer:
-    variables = list(model.component_data_objects(pyo.Var))
-    size = ModelSize(len(variables), sum(v.is_integer() for v in variables), model.nconstraints())
+    import pyscipopt
+
+    for name, value in budget.options.items():
+        try:
+            pyscipopt.Model().setParam(name, value)
+        except (LookupError, ValueError, TypeError):
+            raise InputError(f"SCIP has no option {name!r} that takes {value!r}") from None
+    size = size_of(model)
     found = SolverFactory("scip_direct").solve(
         model,
         time_limit=min(budget.seconds_left, 1e9),
         rel_gap=budget.gap,
         # Pyomo reads the log in a thread that cannot run while SCIP does, so a long log hangs.
-        solver_options={"display/verblevel": 0},
+        solver_options={"display/verblevel": 0, **budget.options},
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
     stop = found.termination_condition
-    # No model here can be unbounded: costs are never negative.
-    if stop in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+    either = stop == TerminationCondition.infeasibleOrUnbounded
+    if stop == TerminationCondition.provenInfeasible or (either and cost_has_a_floor(model)):
         return Answer(size, infeasible=True)
+    if either or stop == TerminationCondition.unbounded:
+        return Answer(size, reason=f"SCIP stopped: {stop.name}")
     bound = found.objective_bound
     bound = bound if bound is not None and isfinite(bound) and abs(bound) < 1e19 else None
     if found.incumbent_objective is not None:

@@ -161,5 +161,4 @@ class Template:
         matrix = self.matrix(data, relaxed)
         if cutoff < inf:
             matrix = matrix.costing_at_most(cutoff)
-        found: Solution = self.solver.adapter.solve_matrix(matrix, budget, hints or Hints())
-        return found
+        return self.solver.solve_matrix(matrix, budget, hints or Hints())

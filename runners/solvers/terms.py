@@ -24,6 +24,8 @@ class Budget:
     deadline: float = inf
     """On the clock of `time.monotonic`."""
     progress: Callable[[str], None] = _say_nothing
+    options: Mapping[str, object] = field(default_factory=dict)
+    """The user's own, for the solver that gets this budget."""
 
     @property
     def seconds_left(self) -> float:

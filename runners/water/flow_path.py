@@ -33,7 +33,7 @@ def run(case: WaterCase, budget: Budget, round_last: bool = False) -> Outcome:
     needed = needed_heads(tree.forest, tree.limits, tree.losses)
     head = {root: needed[root].high for root in tree.forest.roots}
     chosen: dict[str, Option] = {}
-    stages = []
+    stages, price = [], case.cost_curve or (lambda diameter: np.nan)
     for index, branch in enumerate(tree.forest.branches):
         if not budget.seconds_left:
             return Outcome(reason=OUT_OF_TIME)
@@ -58,6 +58,7 @@ def run(case: WaterCase, budget: Budget, round_last: bool = False) -> Outcome:
                 "start_head_m": here,
                 "governing_node": governing,
                 "continuous_diameter_m": paths.diameter(index, asked),
+                "continuous_cost": branch.pipe.length * price(paths.diameter(index, asked)),
                 "diameter_m": bore_of(chosen[pipe]) or np.nan,
             }
         )

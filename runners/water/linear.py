@@ -1,53 +1,58 @@
 """`split-lp`, `open-loop-lp` and `milp`: build the model, solve it, read the design back."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from types import ModuleType
 
+import pandas as pd
+import pyomo.environ as pyo
+
+from pipeopt.data.errors import UnfitError
 from pipeopt.data.water import WaterCase
 from pipeopt.models.algebra import Model
 from pipeopt.models.water import milp, open_loop_lp, shares, split_lp
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.method import Outcome
-from pipeopt.runners.solvers import Solver
+from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import Answer, Budget, status_of
-from pipeopt.runners.solving import UnfitError
-from pipeopt.runners.water.starting import first_answer
+from pipeopt.runners.water import multipliers
+from pipeopt.runners.water.starting import first_answer, held
 
 
-def run_split_lp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
-    return _run(split_lp.build, case, solver, budget, split=True)
+def run_split_lp(case: WaterCase, solver: Solver, budget: Budget, explain: bool = True) -> Outcome:
+    return _run(split_lp, case, solver, budget, explain)
 
 
 def run_open_loop_lp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
-    return _run(open_loop_lp.build, case, solver, budget, split=True)
+    return _run(open_loop_lp, case, solver, budget, explain=True)
 
 
 def run_milp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
-    return _run(milp.build, case, solver, budget, split=False)
+    return _run(milp, case, solver, budget, explain=False)
 
 
 def _run(
-    build: Callable[[SizingProblem], Model],
-    case: WaterCase,
-    solver: Solver,
-    budget: Budget,
-    split: bool,
+    form: ModuleType, case: WaterCase, solver: Solver, budget: Budget, explain: bool
 ) -> Outcome:
-    problem = SizingProblem.of(case)
+    problem, split = SizingProblem.of(case), form is not milp
     if "MILP" not in solver.classes and (choice := _discrete_choice(case, problem)):
         raise UnfitError(f"{solver.name} cannot choose {choice}; use highs or glpk")
-    if problem.is_plainly_infeasible or not all(
-        (problem := problem.pruned(split)).options.values()
-    ):
+    if problem.is_plainly_infeasible:
         return Outcome(infeasible=True)
-    model = build(problem)
+    problem = problem.pruned(split)
+    if not all(problem.options.values()):
+        return Outcome(infeasible=True)
+    model = form.build(problem)
 
     def outcome_of(answer: Answer) -> Outcome:
-        return Outcome.of(answer, lambda: shares.read_design(model, problem))
+        outcome = Outcome.of(answer, lambda: shares.read_design(model, problem))
+        return replace(
+            outcome, details=explained(form, case, problem, model, answer) if explain else {}
+        )
 
-    if not ((split and problem.is_cut) or len(model.exceeds)) or "LP" not in solver.classes:
+    is_hard = (split and problem.is_cut) or len(model.exceeds)
+    budget = budget.or_default_limit() if split and is_hard else budget
+    if not (is_hard and solver.takes_arrays):
         return outcome_of(solver.solve(model, budget))
-    budget = budget.or_default_limit() if split else budget
     first = outcome_of(first_answer(model, problem, solver, budget.quietly()))
     if first.infeasible or status_of(first.cost, first.bound, False, budget.gap) == "optimal":
         return first
@@ -56,6 +61,24 @@ def _run(
     if first.cost is not None and (found.cost is None or first.cost < found.cost):
         return replace(first, bound=bound, reason=found.reason)
     return replace(found, bound=bound)
+
+
+def explained(
+    form: ModuleType, case: WaterCase, problem: SizingProblem, model: Model, answer: Answer
+) -> dict[str, pd.DataFrame]:
+    """The multipliers of a split design. A MILP has none, so its whole choices are fixed first."""
+    if answer.objective is None or problem.is_cut:
+        return {}
+    if not (duals := answer.duals):
+        whole = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+        with held([(variable, round(variable.value or 0)) for variable in whole]):
+            duals = SOLVERS["highs"].solve(model, Budget(), relaxed=True).duals
+    blocks = zip(model.under.values(), problem.loads, strict=True)
+    return (
+        multipliers.table(case, [form.head_prices(b, tree, duals) for b, tree in blocks])
+        if duals
+        else {}
+    )
 
 
 def _discrete_choice(case: WaterCase, problem: SizingProblem) -> str | None:

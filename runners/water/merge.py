@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeopt.data import InputError
+from pipeopt.data.errors import UnfitError
 from pipeopt.data.forest import Branch
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
@@ -21,7 +22,7 @@ from pipeopt.models.water.pumps import Lift
 from pipeopt.runners.merge_lists import MergeList, after_thinning, in_parallel, in_series, thinning
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers.terms import Budget
-from pipeopt.runners.solving import UnfitError, solve
+from pipeopt.runners.solving import solve
 from pipeopt.runners.water.fit import has_no_continuous_form
 
 ENTRIES_STORED = 60_000_000

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
@@ -18,7 +17,7 @@ from pipeopt.models.water.families import FamilyChoices
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import Budget, status_of
-from pipeopt.runners.water import families
+from pipeopt.runners.water import families, multipliers
 
 _MOST_ROUNDS = 60
 _TIE_ERROR = 1e-5
@@ -41,7 +40,7 @@ def _solve(
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True), None
     by_cuts = "NLP" not in solver.classes
-    diameter = _first_guess(problem)
+    diameter = first_guess(problem)
     touches = [problem.smallest_useful, np.sqrt(problem.smallest_useful * diameter), diameter]
     best = Outcome(reason="the diameters of the tied pipes did not settle")
     bound, rounds, prices = 0.0, 0, None
@@ -72,7 +71,7 @@ def _solve(
         followers = problem.leader != np.arange(len(losses))
         if abs(problem.loss(diameter) - losses)[followers].sum() <= _TIE_ERROR:
             if best.cost is None or cost < best.cost:
-                details = {"multipliers": _multipliers(problem, prices)}
+                details = multipliers.table(problem.case, duality.node_prices(problem, prices))
                 design = problem.design(diameter, lifts)
                 best = Outcome(design, cost, size=answer.size, details=details)
             budget.report_search(cost, bound)
@@ -96,7 +95,7 @@ def _ties_are_infeasible(problem: ContinuousProblem, diameter: Array, budget: Bu
     return SOLVERS["highs"].solve(model, budget).infeasible
 
 
-def _first_guess(problem: ContinuousProblem) -> Array:
+def first_guess(problem: ContinuousProblem) -> Array:
     at_one_metre_a_second = np.sqrt(4 * problem.flow / np.pi)[problem.leader]
     return np.minimum(np.maximum(at_one_metre_a_second, problem.smallest_useful), problem.largest)
 
@@ -109,15 +108,3 @@ def _nearest(touches: list[Array], diameter: Array) -> list[Array]:
     first = (stacked < diameter).sum(axis=0) - _TANGENTS_KEPT // 2
     rows = np.clip(first, 0, len(stacked) - _TANGENTS_KEPT) + np.arange(_TANGENTS_KEPT)[:, None]
     return list(np.take_along_axis(stacked, rows, axis=0))
-
-
-def _multipliers(problem: ContinuousProblem, prices: Prices) -> pd.DataFrame:
-    case, noise = problem.case, 1e-7 * abs(prices.loss).max()
-    table = pd.DataFrame(
-        {"load": load, "node": node.id, "head_cost_per_m": price if abs(price) > noise else 0.0}
-        for load, by_node in zip(case.load_cases, duality.node_prices(problem, prices), strict=True)
-        for node in case.nodes
-        if node.outlet_at is None
-        for price in [by_node[node.id]]
-    )
-    return table if case.loads else table.drop(columns="load")

@@ -19,16 +19,16 @@ def first_answer(model: Model, problem: SizingProblem, solver: Solver, budget: B
         return relaxed
     guide = relaxed
     if len(model.exceeds):
-        with _held(_classes_at_lifts(model, problem)):
+        with held(_classes_at_lifts(model, problem)):
             guide = solver.solve(model, budget, relaxed=True)
     if guide.objective is not None:
-        with _held(_rounded_shares(model, problem)):
+        with held(_rounded_shares(model, problem)):
             guide = solver.solve(model, budget)
     return replace(guide, bound=relaxed.bound, infeasible=False)
 
 
 @contextmanager
-def _held(values: Sequence[tuple[Any, float]]) -> Iterator[None]:
+def held(values: Sequence[tuple[Any, float]]) -> Iterator[None]:
     before = [variable.bounds for variable, _ in values]
     for variable, value in values:
         variable.bounds = (value, value)
@@ -54,7 +54,7 @@ def _flows_beyond(model: Model, pipe: str, step: int) -> bool:
 
 
 def _rounded_shares(model: Model, problem: SizingProblem) -> list[tuple[Any, float]]:
-    held = []
+    values = []
     for pipe, options in problem.options.items():
         mix = {k: x for k in range(len(options)) if (x := model.share[pipe, k].value) > 1e-7}
         best = min(mix, key=lambda k: max(tree.options[pipe][k].loss for tree in problem.loads))
@@ -64,8 +64,8 @@ def _rounded_shares(model: Model, problem: SizingProblem) -> list[tuple[Any, flo
         elif problem.is_cut and mix:
             mix = _cut_down(mix, problem.splittable[pipe], problem)
         mix[best] = 1 - sum(mix.values())
-        held += [(model.share[pipe, k], mix.get(k, 0.0)) for k in range(len(options))]
-    return held
+        values += [(model.share[pipe, k], mix.get(k, 0.0)) for k in range(len(options))]
+    return values
 
 
 def _cut_down(

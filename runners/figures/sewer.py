@@ -1,14 +1,10 @@
 """The longitudinal profile of a sewer: ground, pipe, water line and manholes."""
 
-import io
-import logging
-import warnings
 from collections.abc import Sequence
 from itertools import accumulate, cycle
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,18 +12,9 @@ from pipeopt.data import InputError
 from pipeopt.data.errors import suggestion
 from pipeopt.data.sewer import Sewer, SewerCase
 from pipeopt.runners.comparison import label
+from pipeopt.runners.figures import sections
+from pipeopt.runners.figures.canvas import GROUND, OVERLAYS, WATER, designs, drawing
 from pipeopt.runners.result import Result
-
-# Okabe and Ito's colours, which stay apart under colour blindness; the dashes differ as well.
-_OVERLAYS = (
-    ("#D55E00", (0, (5, 2))),
-    ("#009E73", (0, (1, 1.2))),
-    ("#CC79A7", (0, (6, 2, 1, 2))),
-    ("#E69F00", (0, (3, 3))),
-    ("#0072B2", (0, (9, 3))),
-)
-_WATER, _GROUND = "#56B4E9", "#8C6D46"
-_LABELS_ACROSS = 45
 
 
 def profile(
@@ -37,32 +24,15 @@ def profile(
 
     The path runs from `start` down to `end`. By default it is the main line: the longest path.
     """
-    shown = [results] if isinstance(results, Result) else list(results)
-    if not shown or not all(result.tables for result in shown):
-        raise InputError("a profile needs results that each have a design")
+    shown = designs(results, "profile", "sewer")
     case = shown[0].case
-    if not isinstance(case, SewerCase):
-        raise InputError(f"a profile is drawn for sewers, and {case.name} is a {case.kind} case")
-    if any(result.case.lengths != case.lengths for result in shown):
-        raise InputError("the results of one profile must be of one network")
+    assert isinstance(case, SewerCase)
     path = path_between(case, start, end)
-    # Users' names are text, not TeX.
-    with rc_context({"text.parse_math": False}):
-        figure = Figure(figsize=(11, 5.2), layout="constrained")
+    with drawing(11, 5.2) as figure:
         _Drawing(figure.add_subplot(), case, path).draw(shown)
         columns = len(shown) + 3 if len(shown) <= 3 else 4
         figure.legend(loc="outside lower center", ncols=columns, frameon=False)
     return figure
-
-
-def picture(figure: Figure, kind: str = "png") -> bytes:
-    content = io.BytesIO()
-    with warnings.catch_warnings(record=True) as raised, rc_context({"text.parse_math": False}):
-        warnings.simplefilter("always")
-        figure.savefig(content, format=kind, dpi=130)
-    if any("Glyph" in str(each.message) for each in raised):
-        logging.getLogger("pipeopt").warning("the profile's font lacks some letters of the names")
-    return content.getvalue()
 
 
 def path_between(case: SewerCase, start: str | None, end: str | None) -> list[Sewer]:
@@ -84,11 +54,6 @@ def path_between(case: SewerCase, start: str | None, end: str | None) -> list[Se
     return path
 
 
-def _shortened(name: str) -> str:
-    """Long names mostly differ at their ends."""
-    return name if len(name) <= 18 else f"{name[:7]}…{name[-10:]}"
-
-
 class _Drawing:
     def __init__(self, axes: Axes, case: SewerCase, path: Sequence[Sewer]) -> None:
         self.axes, self.case, self.path = axes, case, path
@@ -102,25 +67,20 @@ class _Drawing:
         ground = np.array([case.ground[node] for node in self.nodes]) / self.y_unit
         floors = main.nodes.set_index("id").loc[self.nodes, "invert_m"].to_numpy() / self.y_unit
         x, invert, crown, water = self._lines(main)
-        axes.plot(self.chainage, ground, color=_GROUND, linewidth=2, label="ground")
+        axes.plot(self.chainage, ground, color=GROUND, linewidth=2, label="ground")
         width = float(np.clip(120 / len(self.nodes), 0.4, 4))
         axes.vlines(self.chainage, floors, ground, "0.6", linewidth=width, label="manholes")
-        axes.fill_between(x, invert, water, color=_WATER, linewidth=0, label="water")
+        axes.fill_between(x, invert, water, color=WATER, linewidth=0, label="water")
         axes.plot(x, invert, "black", linewidth=1.1, label=self._title("pipe", main, results))
         axes.plot(x, crown, "black", linewidth=1.1)
-        for other, (colour, dashes) in zip(results[1:], cycle(_OVERLAYS)):
+        for other, (colour, dashes) in zip(results[1:], cycle(OVERLAYS)):
             name = self._title("invert", other, results)
             axes.plot(*self._lines(other)[:2], color=colour, linestyle=dashes, label=name)
 
-        axes.set_xlabel(f"Distance along the sewer ({case.units.length})")
-        axes.set_ylabel(f"Level ({case.units.level})")
-        axes.ticklabel_format(useOffset=False)
-        axes.set_title((case.title or case.name)[:110], loc="left")
-        axes.grid(axis="y", color="0.92")
-        axes.set_axisbelow(True)
-        axes.margins(x=0.02, y=0.1)
-        self._name_manholes()
-        self._name_sizes(x, invert, crown)
+        sections.frame(axes, case, "sewer", self.chainage, self.nodes)
+        sections.name_sizes(
+            axes, case, np.append(x[::2], x[-1]), (crown - invert)[::2] * self.y_unit
+        )
 
     def _lines(self, result: Result) -> Any:
         """Chainage, invert, crown and water level at both ends of every segment."""
@@ -131,31 +91,6 @@ class _Drawing:
         bore, fill = (np.repeat(rows[column].to_numpy(), 2) for column in ("diameter_m", "fill"))
         levels = (invert, invert + bore, invert + bore * fill)
         return x / self.x_unit, *(level / self.y_unit for level in levels)
-
-    def _name_manholes(self) -> None:
-        """As many as there is room for."""
-        room, kept = self.chainage[-1] / _LABELS_ACROSS, [0]
-        for index, x in enumerate(self.chainage):
-            if x - self.chainage[kept[-1]] >= room and self.chainage[-1] - x >= room:
-                kept.append(index)
-        kept.append(len(self.nodes) - 1)
-        names = [_shortened(self.nodes[index]) for index in kept]
-        fits_level = np.diff(self.chainage[kept]).min() > 0.4 * room * (max(map(len, names)) + 1)
-        top = self.axes.secondary_xaxis("top")
-        top.set_xticks(self.chainage[kept], names, rotation=0 if fits_level else 90, fontsize=8)
-
-    def _name_sizes(self, x: Any, invert: Any, crown: Any) -> None:
-        """Along the foot, once for each run of one size that has room for its label."""
-        bores = np.round((crown - invert)[::2] * self.y_unit, 6)
-        changes = np.flatnonzero(np.diff(bores, prepend=-1))
-        edges = np.append(x[2 * changes], x[-1])
-        along_foot = self.axes.get_xaxis_transform()
-        self.axes.vlines(edges, 0, 0.045, "0.4", linewidth=0.7, transform=along_foot)
-        for bore, left, right in zip(bores[changes], edges, edges[1:], strict=False):
-            text = self.case.units.show_diameter(round(bore, 4))
-            if right - left > 0.009 * len(text) * x[-1]:
-                middle = (left + right) / 2
-                self.axes.text(middle, 0.012, text, transform=along_foot, ha="center", fontsize=8)
 
     @staticmethod
     def _title(what: str, result: Result, among: Sequence[Result]) -> str:

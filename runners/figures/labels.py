@@ -1,0 +1,75 @@
+"""Labels that overlap nothing. One that has no room is left out."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from pipeopt.models.numerics import Array
+
+_SIZE = 8.5
+_PAD = 1.5
+_SQUARE, _SLANT = ((0, 1), (0, -1), (1, 0), (-1, 0)), ((1, 1), (-1, 1), (1, -1), (-1, -1))
+_REACHES = ((1, _SQUARE), (1, _SLANT), *((far, _SQUARE + _SLANT) for far in (2, 3.2, 6)))
+_LEADER = {"arrowstyle": "-", "linewidth": 0.5, "color": "0.4", "shrinkA": 0, "shrinkB": 2}
+
+
+class Label(NamedTuple):
+    at: Array
+    """The points that it may stand beside, the best first."""
+    text: str
+    needed: bool = False
+    """It may cover pipes and nodes, though never another label."""
+
+
+def place(axes: Axes, labels: Sequence[Label], lines: Array, nodes: Array, gap: float) -> None:
+    """In order of importance, once the layout is settled. `gap` is from the point, in points."""
+    assert axes.figure is not None
+    to_points = 72 / axes.figure.dpi
+    steps = np.linspace(0, 1, int(np.clip(40_000 / len(lines), 2, 120)))[:, None, None]
+    drawn = np.vstack([nodes, (lines[:, 0] + steps * (lines[:, 1] - lines[:, 0])).reshape(-1, 2)])
+    drawn = axes.transData.transform(drawn) * to_points
+    low, high = axes.bbox.get_points() * to_points
+    taken = np.zeros((0, 4))
+    for at, text, needed in labels:
+        half, points = _extent(text) / 2 + _PAD, axes.transData.transform(at) * to_points
+        tries = [(n, way, far) for far, ways in _REACHES for n in range(len(at)) for way in ways]
+        anchor, way, far = (np.array(column) for column in zip(*tries, strict=True))
+        offsets = way * (half + (gap * far / np.hypot(*way.T))[:, None])
+        centres, point = points[anchor] + offsets, points.mean(axis=0)
+        free = ((centres - half >= low) & (centres + half <= high)).all(axis=1)
+        apart = abs(centres[:, None] - taken[:, :2]) >= half + taken[:, 2:]
+        free &= apart.any(axis=2).all(axis=1)
+        close = drawn[
+            (abs(drawn - point) < 2 * half + 7 * gap + np.ptp(points, axis=0)).all(axis=1)
+        ]
+        covered = (abs(centres[:, None] - close) < half + gap / 3).all(axis=2).sum(axis=1)
+        free &= needed | (covered == 0)
+        if free.any():
+            best = int(np.where(free, covered, np.inf).argmin())
+            taken = np.vstack([taken, [*centres[best], *half]])
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+            axes.annotate(
+                text,
+                tuple(at[anchor[best]]),
+                tuple(offsets[best]),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=_SIZE,
+                bbox=box if covered[best] else None,
+                arrowprops=_LEADER if far[best] > 1 or covered[best] else None,
+                zorder=6,
+            )
+
+
+def _extent(text: str) -> Array:
+    """In points. The font may lack wide letters, which a browser draws a full square each."""
+    font = FontProperties(size=_SIZE)
+    width, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return np.array([width + 0.5 * _SIZE * wide, 1.05 * _SIZE])

@@ -1,0 +1,96 @@
+"""Names for a model's variables and rows that people can read and every solver takes."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pipeopt.data import Case
+from pipeopt.data.case import Size
+from pipeopt.data.water import WaterCase
+from pipeopt.models.algebra import Model
+
+_LONGEST_PART = 40
+Label = Callable[..., tuple[str, ...]]
+
+
+def size_label(case: Case, size: Size | None) -> str:
+    if size is None:
+        return "existing"
+    rating = f"class{size.max_pressure:.4g}m" if size.max_pressure else ""
+    bore = case.units.show_diameter(size.diameter).replace(" ", "")
+    return " ".join(filter(None, (bore, size.material, size.name, rating)))
+
+
+def describe_options(model: Model, case: Case, options: Mapping[str, Sequence[Any]]) -> Label:
+    """Gives the model a `diameter[p, k]` and a `length[p]`, to write constraints with."""
+    sizes = {(p, k): option.size for p in options for k, option in enumerate(options[p])}
+    bores = {choice: size.diameter if size else 0.0 for choice, size in sizes.items()}
+    model.diameter = pyo.Param(list(bores), initialize=bores)
+    model.length = pyo.Param(
+        [p.id for p in case.pipes], initialize={p.id: p.length for p in case.pipes}
+    )
+    return lambda pipe, k: (pipe, size_label(case, sizes[pipe, k]))
+
+
+class Namer:
+    """Such as `share(P_1,300mm)`. Text that had to change keeps one stand-in throughout."""
+
+    def __init__(self, case: Case, labels: Mapping[str, Label]) -> None:
+        self._labels = labels
+        self._loads = list(case.load_cases) if isinstance(case, WaterCase) and case.loads else []
+        ids = [each.id for each in (*case.pipes, *getattr(case, "nodes", ()))]
+        self._safe = {name: name for name in ids if _plain(name) == name}
+        self._taken, self._names, self._given = set(self._safe), dict[int, str](), set[str]()
+        self.renamed = [
+            (name, self._part(name)) for name in dict.fromkeys(ids) if name not in self._safe
+        ]
+        """Each ID that a solver could not take, with its stand-in."""
+
+    def __call__(self, member: Any) -> str:
+        if id(member) not in self._names:
+            stem = _plain(member.parent_component().local_name)
+            # Some readers take a name such as e1 or inf for a number, and `end` for a keyword.
+            stem = (
+                stem if re.match(r"[A-Za-z]", stem) and member.index() is not None else f"{stem}_"
+            )
+            stem = stem if re.match(r"(?!e\d|inf|nan)[a-z]", stem, re.I) else f"x_{stem}"
+            parts = [*self._indices(member), *self._place(member.parent_block())]
+            name = f"{stem}({','.join(map(self._part, parts))})" if parts else stem
+            self._names[id(member)] = _fresh(name[:200], self._given)
+        return self._names[id(member)]
+
+    def _indices(self, member: Any) -> Sequence[str]:
+        index = member.index()
+        values = () if index is None else index if isinstance(index, tuple) else (index,)
+        label = self._labels.get(member.parent_component().local_name)
+        return label(*values) if label else [str(value) for value in values]
+
+    def _place(self, block: Any) -> Sequence[str]:
+        if block.parent_block() is None:
+            return []
+        if block.parent_component().local_name == "under":
+            return self._loads[block.index() : block.index() + 1]
+        return [*self._place(block.parent_block()), *self._indices(block)]
+
+    def _part(self, text: str) -> str:
+        if text not in self._safe:
+            self._safe[text] = _fresh(_plain(text), self._taken)
+        return self._safe[text]
+
+
+def _plain(text: str) -> str:
+    """Accents are dropped, and letters of other scripts become their code points."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    spelt = "".join(c if c.isascii() or not c.isalnum() else f"u{ord(c):x}" for c in letters)
+    return re.sub(r"[^A-Za-z0-9_.]", "_", spelt)[:_LONGEST_PART]
+
+
+def _fresh(wish: str, taken: set[str]) -> str:
+    name, count = wish, 1
+    while name in taken:
+        name, count = f"{wish}_{count + 1}", count + 1
+    taken.add(name)
+    return name

@@ -1,0 +1,148 @@
+"""Formulations that users write, registered beside ours."""
+
+import inspect
+import re
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pipeopt.data import Case, Design, InputError
+from pipeopt.data.errors import NoDesignError, UnfitError, unknown_name
+from pipeopt.data.settings import KINDS
+from pipeopt.runners.method import Formulated, Method, Outcome
+from pipeopt.runners.registry import METHODS
+from pipeopt.runners.solvers import SOLVERS, Solver
+from pipeopt.runners.solvers.terms import Budget
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class PluginError(UnfitError):
+    """A user's own code failed. The cause is chained."""
+
+
+def formulation(
+    name: str,
+    *,
+    kind: str = "water",
+    meaning: Literal["exact", "bound", "heuristic"] = "heuristic",
+    sizes: Literal["single", "split", "continuous"] = "single",
+) -> Callable[[Function], Function]:
+    """Register a function as the method `name`.
+
+    It takes the case, and any options by keyword. It returns a Pyomo model with a function that
+    reads the solved model's `Design`; or, if it is a procedure, the `Design` itself.
+    """
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,60}", name)):
+        raise InputError('write @formulation("my-name"), in letters, digits, - and _')
+    if name in METHODS and not METHODS[name].is_plugin:
+        raise InputError(f"{name} is one of our own methods; choose another name")
+    for what, value, valid in (
+        ("kind", kind, KINDS),
+        ("meaning", meaning, ("exact", "bound", "heuristic")),
+        ("sizes", sizes, ("single", "split", "continuous")),
+    ):
+        if value not in valid:
+            raise InputError(unknown_name(what, str(value), valid))
+
+    def register(function: Function) -> Function:
+        plugin = Plugin(name, function, proves=meaning != "heuristic")
+        METHODS[name] = Method(
+            name,
+            kind,
+            (inspect.getdoc(function) or "A user's formulation").splitlines()[0].rstrip("."),
+            meaning,
+            sizes,
+            tuple(SOLVERS),
+            plugin,
+            options=tuple(inspect.signature(function).parameters)[1:],
+            builder=plugin.build,
+            any_solver=True,
+            is_plugin=True,
+        )
+        return function
+
+    return register
+
+
+def load_plugin(path: Path) -> None:
+    """Run a file of formulations."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such plugin file")
+    before = dict(METHODS)
+    with _users_code(str(path), str(path)):
+        runpy.run_path(str(path), run_name="pipeopt_plugin")
+    if all(before.get(name) is method for name, method in METHODS.items()):
+        raise InputError(f"{path}: has no function under @formulation")
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    function: Callable[..., Any]
+    proves: bool
+
+    def __call__(
+        self, case: Case, solver: Solver | None, budget: Budget, **options: object
+    ) -> Outcome:
+        from pipeopt.runners.building import solved, solver_that_takes
+
+        try:
+            made = self._make(case, options)
+        except NoDesignError:
+            return Outcome(infeasible=True)
+        if isinstance(made, Design):
+            if solver is not None:
+                raise UnfitError(f"{self.name} uses no solver, so it cannot run on {solver.name}")
+            return Outcome(made, heuristic=True)
+        engine = solver_that_takes(made.model, solver)
+        with self._blamed():
+            outcome = solved(made, solver or engine.with_options(budget.options), budget)
+        if self.proves:
+            return outcome
+        reason = "its model has no solution" if outcome.infeasible else outcome.reason
+        return replace(
+            outcome, bound=None, objective=None, infeasible=False, causes=(), reason=reason
+        )
+
+    def build(self, case: Case, **options: object) -> Formulated:
+        if isinstance(made := self._make(case, options), Design):
+            raise UnfitError(f"{self.name} is a procedure, and has no model")
+        return made
+
+    def _make(self, case: Case, options: dict[str, object]) -> Design | Formulated:
+        with self._blamed():
+            made = self.function(case, **options)
+        if isinstance(made, Design):
+            return made
+        is_pair = isinstance(made, tuple) and len(made) == 2
+        if not (is_pair and hasattr(made[0], "component_data_objects") and callable(made[1])):
+            raise PluginError(
+                f"{self.name} must return a model and a function that reads its Design, as in "
+                f"`return model, lambda: tree.design(model.laid)`, not {type(made).__name__}"
+            )
+        return Formulated(*made)
+
+    def _blamed(self) -> Any:
+        code = getattr(self.function, "__code__", None)
+        return _users_code(self.name, code.co_filename if code else "")
+
+
+@contextmanager
+def _users_code(name: str, file: str) -> Iterator[None]:
+    """What it prints goes to standard error, where it cannot spoil --json."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        where = f" at {Path(file).name} line {lines[-1]}" if lines else ""
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise PluginError(f"{name} failed{where}: {cause}") from error

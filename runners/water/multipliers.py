@@ -1,0 +1,23 @@
+"""Why this design: the nodes that bind, and the cost of one more metre of head at each."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from pipeopt.data.water import WaterCase
+
+
+def table(case: WaterCase, by_load: Sequence[Mapping[str, float]]) -> dict[str, pd.DataFrame]:
+    """`by_load` has the price of every node's head, from the duals."""
+    noise = 1e-6 * max(abs(price) for prices in by_load for price in prices.values())
+    rows = []
+    for load, prices in zip(case.load_cases, by_load, strict=True):
+        own = {node.id: 0.0 for node in case.nodes if node.outlet_at is None}
+        for node in case.nodes:
+            own[node.outlet_at or node.id] += prices[node.id]
+        for node in (node for node in case.nodes if node.id in own):
+            price = own[node.id] if abs(own[node.id]) > noise else 0.0
+            limit = "level" if node.head is not None else "least" if price > 0 else "greatest"
+            row = {"node": node.id, "binds": limit if price else "", "head_cost_per_m": price}
+            rows.append({"load": load, **row} if case.loads else row)
+    return {"multipliers": pd.DataFrame(rows)}
