@@ -13,8 +13,8 @@ from pipeopt.models.numerics import Array
 
 _SIZE = 8.5
 _PAD = 1.5
-_SQUARE, _SLANT = ((0, 1), (0, -1), (1, 0), (-1, 0)), ((1, 1), (-1, 1), (1, -1), (-1, -1))
-_REACHES = ((1, _SQUARE), (1, _SLANT), *((far, _SQUARE + _SLANT) for far in (2, 3.2, 6)))
+_AROUND = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_REACHES = (1, 2, 3.2, 6)
 _LEADER = {"arrowstyle": "-", "linewidth": 0.5, "color": "0.4", "shrinkA": 0, "shrinkB": 2}
 
 
@@ -37,9 +37,9 @@ def place(axes: Axes, labels: Sequence[Label], lines: Array, nodes: Array, gap: 
     taken = np.zeros((0, 4))
     for at, text, needed in labels:
         half, points = _extent(text) / 2 + _PAD, axes.transData.transform(at) * to_points
-        tries = [(n, way, far) for far, ways in _REACHES for n in range(len(at)) for way in ways]
-        anchor, way, far = (np.array(column) for column in zip(*tries, strict=True))
-        offsets = way * (half + (gap * far / np.hypot(*way.T))[:, None])
+        anchor, way, far = _tries(points)
+        # So far along `way` that the nearest corner of the label clears the point's own line.
+        offsets = way * (abs(way) @ half + gap * far)[:, None]
         centres, point = points[anchor] + offsets, points.mean(axis=0)
         free = ((centres - half >= low) & (centres + half <= high)).all(axis=1)
         apart = abs(centres[:, None] - taken[:, :2]) >= half + taken[:, 2:]
@@ -47,10 +47,14 @@ def place(axes: Axes, labels: Sequence[Label], lines: Array, nodes: Array, gap: 
         close = drawn[
             (abs(drawn - point) < 2 * half + 7 * gap + np.ptp(points, axis=0)).all(axis=1)
         ]
-        covered = (abs(centres[:, None] - close) < half + gap / 3).all(axis=2).sum(axis=1)
+        outside = (abs(centres[:, None] - close) - half).max(axis=2)
+        covered = (outside < gap / 4).sum(axis=1)
+        # Something else lies nearer than its own point, so only a leader can say whose it is.
+        own = (abs(offsets) - half).max(axis=1)
+        unclear = (far > 1) | (outside.min(axis=1, initial=np.inf) < np.minimum(own, 0.55 * gap))
         free &= needed | (covered == 0)
         if free.any():
-            best = int(np.where(free, covered, np.inf).argmin())
+            best = int(np.where(free, 2 * covered + unclear, np.inf).argmin())
             taken = np.vstack([taken, [*centres[best], *half]])
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
             axes.annotate(
@@ -62,9 +66,26 @@ def place(axes: Axes, labels: Sequence[Label], lines: Array, nodes: Array, gap: 
                 va="center",
                 fontsize=_SIZE,
                 bbox=box if covered[best] else None,
-                arrowprops=_LEADER if far[best] > 1 or covered[best] else None,
+                arrowprops=_LEADER if unclear[best] or covered[best] else None,
                 zorder=6,
             )
+
+
+def _tries(points: Array) -> tuple[Array, Array, Array]:
+    """The point, direction and reach of each place, the best first. On a line, its sides lead."""
+    ways = _AROUND / np.hypot(*_AROUND.T)[:, None]
+    along = points[-1] - points[0]
+    sides = [np.array([-along[1], along[0]]) / np.hypot(*along)] if along.any() else []
+    sides = sorted([*sides, *(-side for side in sides)], key=lambda side: -side[1])
+    tries = [
+        (n, way, far)
+        for far in _REACHES
+        for some in (sides, ways if far > 1 or not sides else [])
+        for n in range(len(points))
+        for way in some
+    ]
+    anchor, way, far = (np.array(column) for column in zip(*tries, strict=True))
+    return anchor, way, far
 
 
 def _extent(text: str) -> Array:

@@ -25,7 +25,7 @@ _BY_SIZE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 _BY_PRESSURE = "cividis"
 _MOST_NAMED = 60
 _MOST_NEEDED = 8
-_ALONG = np.array([[0.5], [0.65], [0.8], [0.35]])
+_ALONG = np.array([[0.5], [0.62], [0.38], [0.75], [0.88]])
 
 
 def network(result: Result) -> Figure:
