@@ -59,6 +59,13 @@ def components(ids: Iterable[str], links: Iterable[tuple[str, str]]) -> list[lis
 
 
 def grow_forest(case: WaterCase) -> Forest:
+    if "forest" not in case.derived:
+        case.derived["forest"] = _grow(case)
+    forest: Forest = case.derived["forest"]
+    return forest
+
+
+def _grow(case: WaterCase) -> Forest:
     roots = roots_of(case)
     touching: dict[str, list[tuple[Pipe, str]]] = {node.id: [] for node in case.nodes}
     for pipe in case.pipes:

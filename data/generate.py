@@ -1,6 +1,7 @@
 """Seeded random networks for benchmarks, as the files of a case."""
 
 import random
+from collections.abc import Callable
 
 from pipeopt.data.output import csv_bytes
 
@@ -11,6 +12,39 @@ SEWER_RULES = {
     "cpheeo": 'rules = "cpheeo"\nsmall_flow_lps = 10\nsmall_flow_min_slope = 0.003\n',
 }
 SEWER_RULES["drops"] = SEWER_RULES["cpheeo"] + "max_drop_m = 1.5\n"
+
+_MAINS_MM = [25, 32, 40, 50, 63, 80, 100, 125, 150, 200, 250, 300, 350, 400, 500, 600, 700, 900]
+_MAINS_MM += [1100, 1400, 1800, 2400, 3000]
+_WATER = '[headloss]\nlaw = "hazen-williams"\nroughness = 130\n[limits]\nmin_pressure_m = 15\n'
+_CHAIN = 10_000
+SHAPES: dict[str, Callable[[int, random.Random], int]] = {
+    "bushy": lambda node, rng: rng.randrange(node),
+    "deep": lambda node, rng: rng.randrange(max(node - 50, 0), node),
+    "chain": lambda node, rng: node - 1 if (node - 1) % _CHAIN else 0,
+}
+"""The node that each hangs from: any before it, one of the last 50, or the last."""
+
+
+def water_files(pipes: int, shape: str, seed: int) -> dict[str, bytes]:
+    """A tree on rough ground, with 23 sizes and one source, which gives 3 m of head a kilometre."""
+    rng = random.Random(seed)
+    ground, distance, nodes, links = [100.0], [0.0], [], []
+    for node in range(1, pipes + 1):
+        above, length = SHAPES[shape](node, rng), round(rng.uniform(50, 500), 1)
+        ground.append(ground[above] + length * rng.gauss(-0.002, 0.01))
+        distance.append(distance[above] + length)
+        demand = rng.uniform(0.2, 1.8) * min((10_000 / pipes) ** 0.5, 1)
+        nodes.append((f"n{node}", round(ground[-1], 2), round(demand, 4), None))
+        links.append((f"p{node}", f"n{above}", f"n{node}", length))
+    level = 20 + max(z + 0.003 * far for z, far in zip(ground, distance, strict=True))
+    catalog = [(bore, round(4 + 0.015 * bore**1.5, 2)) for bore in _MAINS_MM]
+    headings = ("id", "elevation_m", "demand_lps", "head_m")
+    return {
+        "case.toml": _WATER.encode(),
+        "nodes.csv": csv_bytes(headings, [("n0", None, None, round(level, 2)), *nodes]),
+        "pipes.csv": csv_bytes(("id", "from", "to", "length_m"), links),
+        "catalog.csv": csv_bytes(("diameter_mm", "cost_per_m"), catalog),
+    }
 
 
 def sewer_files(links: int, rules: str, seed: int) -> dict[str, bytes]:

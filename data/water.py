@@ -1,7 +1,8 @@
 """A pressurised network. Every quantity is in SI units, and None means not given."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 from pipeopt.data.case import Case, CostCurve, Link, Size
 
@@ -165,6 +166,14 @@ class WaterCase(Case):
     families: tuple[Family, ...]
     pumps: tuple[Pump, ...] = ()
     loads: tuple[Load, ...] = ()
+
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """What has been worked out from the case, kept since the case never changes."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "derived"}
 
     @property
     def load_cases(self) -> dict[str, "WaterCase"]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pipeopt.runners.building import build
-    from pipeopt.runners.comparison import compare
+    from pipeopt.runners.comparing import compare
     from pipeopt.runners.figures import profile
     from pipeopt.runners.plugins import formulation
     from pipeopt.runners.reproducing import reproduce
@@ -34,7 +34,7 @@ _HOMES = {
     "Result": "result",
     "build": "building",
     "check": "solving",
-    "compare": "comparison",
+    "compare": "comparing",
     "formulation": "plugins",
     "profile": "figures",
     "read_sweep": "sweeps.journal",

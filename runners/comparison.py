@@ -1,106 +1,12 @@
-"""Several methods and solvers on one case, side by side."""
+"""Several results on one case, as tables."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from pipeopt.data import Case, InputError, Segment
-from pipeopt.data.errors import UnfitError
-from pipeopt.runners.method import Method
-from pipeopt.runners.registry import compared_by_default, method_named
+from pipeopt.data import Segment
 from pipeopt.runners.result import Result
-from pipeopt.runners.solvers import check_owners, options_for, solver_named
-from pipeopt.runners.solvers.terms import INTERRUPTED
-from pipeopt.runners.solving import check_arguments, solve
-
-
-def compare(
-    case: Case,
-    methods: Sequence[str] | None = None,
-    solvers: Sequence[str] | None = None,
-    *,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    progress: Callable[[str], None] | None = None,
-    seed: int | None = None,
-    solver_options: Mapping[str, object] | None = None,
-) -> pd.DataFrame:
-    """A row for each method and solver: by default, every method of the case's kind on its best.
-
-    `time_limit` holds for each run. A pair that does not fit is `skipped`, with its reason.
-    """
-    return summary(
-        solve_each(case, methods, solvers, time_limit, gap, progress, seed, solver_options)
-    )
-
-
-def solve_each(
-    case: Case,
-    methods: Sequence[str] | None,
-    solvers: Sequence[str] | None,
-    time_limit: float | None,
-    gap: float | None,
-    progress: Callable[[str], None] | None,
-    seed: int | None = None,
-    solver_options: Mapping[str, object] | None = None,
-) -> list[Result]:
-    check_arguments(case, time_limit, gap)
-    if methods is None:
-        methods = compared_by_default(case)
-    runs = pairs_of(methods, solvers)
-    if solver_options:
-        check_owners(solver_options, [method.solver_of(solver) for method, solver in runs])
-        if not any(method.solvers for method, _ in runs):
-            raise InputError("none of these methods uses a solver, so none takes its options")
-    if seed is not None and not any("seed" in method.options for method, _ in runs):
-        raise InputError("none of these methods takes a seed")
-
-    def report(stage: str, message: str) -> None:
-        if progress is not None:
-            progress(f"{stage}: {message}" if message else stage)
-
-    results: list[Result] = []
-    for number, (method, solver) in enumerate(runs, start=1):
-        tell = partial(report, f"{method.name} ({number} of {len(runs)})")
-        tell("")
-        own = options_for(method.solver_of(solver), solver_options) if method.solvers else None
-        options: dict[str, Any] = {"solver_options": own}
-        options |= {"seed": seed} if seed is not None and "seed" in method.options else {}
-        try:
-            if any(result.reason == INTERRUPTED for result in results):
-                raise UnfitError("the comparison was stopped by Ctrl-C")
-            result = solve(
-                case, method.name, solver, time_limit=time_limit, gap=gap, progress=tell, **options
-            )
-        except UnfitError as unfit:
-            result = Result(
-                case, method.name, solver, "skipped", method.cost_meaning, reason=str(unfit)
-            )
-        results.append(result)
-    return results
-
-
-def pairs_of(
-    methods: Sequence[str], solvers: Sequence[str] | None
-) -> list[tuple[Method, str | None]]:
-    """Each method on each solver. A procedure that uses none comes once."""
-    named: list[str | None] = [None]
-    if solvers is not None:
-        named = [solver_named(name).name for name in _names(solvers, "solver")]
-    return [
-        (method, solver)
-        for method in map(method_named, _names(methods, "method"))
-        for solver in (named if method.solvers else [None])
-    ]
-
-
-def _names(names: Sequence[str], what: str) -> list[str]:
-    if not len(names):
-        raise InputError(f"name at least one {what}")
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
 def summary(results: Sequence[Result]) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """Lists of (head, cost), and the two ways to merge them (Cheng and Mah, 1976)."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeopt.models.numerics import Array
+from pipeopt.models.numerics import Array, Values
 from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 
 
@@ -23,32 +25,54 @@ class MergeList(NamedTuple):
     def at_least(cls, head: float) -> "MergeList":
         return cls(np.array([head]), np.zeros(1))
 
-    def entry_for(self, head: Array) -> Array:
+    def entry_for(self, head: Values) -> Array:
         """The cheapest entry that each head can serve; -1 where there is none."""
-        return np.searchsorted(self.head, head, side="right") - 1
+        return self.head.searchsorted(head, side="right") - 1
+
+    def only(self, kept: Array | slice) -> "MergeList":
+        return MergeList(self.head[kept], self.cost[kept])
+
+    def from_head(self, floor: float) -> "MergeList":
+        """For a node whose head is no less."""
+        if not len(self.head) or self.head[0] >= floor:
+            return self
+        first = self.head.searchsorted(floor, side="right") - 1
+        return MergeList(np.maximum(self.head[first:], floor), self.cost[first:])
 
 
 def in_series(beyond: MergeList, drops: Array, costs: Array, most_head: float) -> MergeList:
     """Each option of a pipe before each entry beyond it."""
-    usable = beyond.entry_for(most_head - drops) + 1
-    head = np.concatenate([beyond.head[:n] + drop for n, drop in zip(usable, drops, strict=True)])
-    cost = np.concatenate([beyond.cost[:n] + own for n, own in zip(usable, costs, strict=True)])
+    head = drops[:, None] + beyond.head
+    usable = head <= most_head
+    head, cost = head[usable], (costs[:, None] + beyond.cost)[usable]
     kept = undominated(head, cost)
     return MergeList(head[kept], cost[kept])
 
 
 def in_parallel(lists: Sequence[MergeList]) -> MergeList:
     """Branches from one node share its head, and their costs add."""
-    head = np.unique(np.concatenate([each.head for each in lists]))
-    head = head[head >= max(each.head[0] for each in lists)]
-    return MergeList(head, np.sum([each.cost[each.entry_for(head)] for each in lists], axis=0))
+    if len(lists) == 1:
+        return lists[0]
+    if len(lists) > 3:  # By halves, or a node with thousands of branches would take their square.
+        lists = [in_parallel(lists[::2]), in_parallel(lists[1::2])]
+    head = np.sort(np.concatenate([each.head for each in lists]), kind="stable")
+    head = head[head.searchsorted(max(each.head[0] for each in lists)) :]
+    head = head[_ends_a_run(head)]
+    return MergeList(head, reduce(add, (each.cost[each.entry_for(head)] for each in lists)))
 
 
 def undominated(head: Array, cost: Array) -> Array:
     """The positions of the entries that belong in a list, in its order."""
-    order = np.argsort(head, kind="stable")
-    order = order[cost[order] < np.minimum.accumulate(np.append(np.inf, cost[order]))[:-1]]
-    return order[np.diff(head[order], append=np.inf) > 0]
+    order = head.argsort(kind="stable")
+    least = np.minimum.accumulate(cost[order])
+    order = order[_ends_a_run(least[::-1])[::-1]]
+    return order[_ends_a_run(head[order])]
+
+
+def _ends_a_run(values: Array) -> Array:
+    last = np.ones(len(values), bool)
+    np.not_equal(values[:-1], values[1:], out=last[:-1])
+    return last
 
 
 def thinning(head: Array, cost: Array, most: int) -> tuple[Array, float]:

@@ -51,7 +51,7 @@ def formulation(
             raise InputError(unknown_name(what, str(value), valid))
 
     def register(function: Function) -> Function:
-        plugin = Plugin(name, function, proves=meaning != "heuristic")
+        plugin = Plugin(name, function, meaning != "heuristic", Path(_file_of(function)).name)
         METHODS[name] = Method(
             name,
             kind,
@@ -75,7 +75,8 @@ def load_plugin(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path}: no such plugin file")
     before = dict(METHODS)
-    with _users_code(str(path), str(path)):
+    sys.path.append(str(path.resolve().parent))  # It may import the files beside it.
+    with _users_code(str(path), str(path), path.name):
         runpy.run_path(str(path), run_name="pipeopt_plugin")
     if all(before.get(name) is method for name, method in METHODS.items()):
         raise InputError(f"{path}: has no function under @formulation")
@@ -86,6 +87,8 @@ class Plugin:
     name: str
     function: Callable[..., Any]
     proves: bool
+    file_name: str
+    """A function that is sent to another process loses it."""
 
     def __call__(
         self, case: Case, solver: Solver | None, budget: Budget, **options: object
@@ -129,12 +132,15 @@ class Plugin:
         return Formulated(*made)
 
     def _blamed(self) -> Any:
-        code = getattr(self.function, "__code__", None)
-        return _users_code(self.name, code.co_filename if code else "")
+        return _users_code(self.name, _file_of(self.function), self.file_name)
+
+
+def _file_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "__code__", None), "co_filename", "")
 
 
 @contextmanager
-def _users_code(name: str, file: str) -> Iterator[None]:
+def _users_code(name: str, file: str, file_name: str) -> Iterator[None]:
     """What it prints goes to standard error, where it cannot spoil --json."""
     try:
         with redirect_stdout(sys.stderr):
@@ -143,6 +149,6 @@ def _users_code(name: str, file: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        where = f" at {Path(file).name} line {lines[-1]}" if lines else ""
+        where = f" at {file_name} line {lines[-1]}" if lines else ""
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise PluginError(f"{name} failed{where}: {cause}") from error

@@ -65,6 +65,7 @@ METHODS = {
             (*_MILP_SOLVERS, "scip"),
             f"{_WATER}.linear:run_milp",
             (water.has_loops,),
+            ("from_merge",),
             builder=f"{_WATER}.building:milp",
             any_solver=True,
         ),
@@ -282,7 +283,8 @@ def _load_entry_points() -> None:
         try:
             entry.load()
         except Exception as error:  # Another package's fault must not stop ours.
-            logging.getLogger("pipeopt").warning("the plugin %s failed: %r", entry.value, error)
+            cause = f"{type(error).__name__}: {error}"
+            logging.getLogger("pipeopt").warning("the plugin %s failed: %s", entry.value, cause)
 
 
 def default_method(case: Case, solver: str | None) -> Method:

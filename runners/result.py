@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipeopt.data import Case, Design
@@ -153,10 +154,14 @@ def _grouped(table: pd.DataFrame, column: str) -> dict[str, list[dict[str, Any]]
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """JSON has no NaN and no infinity."""
-    return [
-        {
-            str(column): None if isinstance(value, float) and not math.isfinite(value) else value
-            for column, value in row.items()
-        }
-        for row in table.to_dict("records")
-    ]
+    names, columns = list(map(str, table.columns)), [_finite(table[c]) for c in table.columns]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _finite(column: "pd.Series[Any]") -> list[Any]:
+    values = column.astype(object).where(column.notna() & ~column.isin([math.inf, -math.inf]), None)
+    return (
+        [v.item() if isinstance(v, np.generic) else v for v in values]
+        if column.dtype == object
+        else values.tolist()
+    )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
+from typing import Literal
 
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
@@ -180,6 +181,14 @@ def _run(
 
 def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> Result:
     """The method's claim, verified."""
+    if outcome.design and (sizes := _sizes_of(outcome.design, method)) != method.sizes:
+        note = (
+            f'it declares sizes="{method.sizes}", but its design is {sizes}, and is shown as that'
+        )
+        method, outcome = (
+            replace(method, sizes=sizes),
+            replace(outcome, notes=(*outcome.notes, note)),
+        )
     result = Result(
         case,
         method.name,
@@ -226,6 +235,14 @@ def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> R
         notes=(*outcome.notes, *found.warnings),
         tables=found.tables,
     )
+
+
+def _sizes_of(design: Design, method: Method) -> Literal["single", "split", "continuous"]:
+    """A user's model may lay more freely than it says."""
+    if design.continuous:
+        return "continuous"
+    is_split = any(len({s.diameter for s in run}) > 1 for run in design.segments.values())
+    return "split" if is_split and method.sizes == "single" else method.sizes
 
 
 def _differ(claimed: float, cost: float) -> bool:

@@ -32,7 +32,8 @@ def test_python_examples(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for code in blocks(page, "python"):
         exec(code, {})
-        assert capsys.readouterr().out
+        printed = capsys.readouterr().out
+        assert printed and "infeasible" not in printed
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])

@@ -251,3 +251,32 @@ def test_options_that_no_solver_would_get_are_refused(cli):
     flags = ("--methods", "milp,merge", "--solvers", "highs,glpk", "--solver-option")
     assert cli("compare", "five-link", *flags, "glpk:cuts=").status == 0
     assert cli("compare", "five-link", *flags, "scip:limits/gap=1").status == 2
+
+
+def test_split_pipes_are_not_shown_as_one_size(cli, plugin):
+    path = plugin("pyo.Binary", "pyo.UnitInterval")
+    result = cli("solve", "five-link", "--plugin", path, "--method", "my-milp", "--json").json
+    assert result["meaning"] == "exact, split"
+    assert 'declares sizes="single"' in result["notes"][0]
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1.5, "feasible"), (500, "no-solution")])
+def test_a_proof_falls_to_a_cheaper_design_that_holds(cli, plugin, factor, status):
+    path = plugin("== loss", f"== {factor} * loss")
+    _, mine = cli(
+        "compare", "five-link", "--plugin", path, "--methods", "milp,my-milp", "--json"
+    ).json
+    assert (mine["status"], mine["bound"]) == (status, None)
+    assert "rules out the design of milp" in mine["notes"][-1]
+
+
+def test_a_plugin_imports_the_files_beside_it(cli, plugin, tmp_path):
+    (tmp_path / "beside_my_model.py").write_text("ONE = 1")
+    path = plugin("import pyomo", "import beside_my_model\nimport pyomo")
+    assert cli("solve", "five-link", "--plugin", path, "--method", "my-milp").status == 0
+
+
+def test_a_sweep_names_the_file_of_a_fault(cli, plugin):
+    path = plugin("tree = Tree(case)", "tree = {}[0]")
+    (row,) = cli("sweep", "five-link", "--plugin", path, "--methods", "my-milp", "--json").json
+    assert re.match(r"my-milp failed at my_model.py line \d+: KeyError", row["reason"])

@@ -6,7 +6,8 @@ from sewers import random_sewer, sewer_case
 
 from pipeopt.data import InputError, load
 from pipeopt.data.generate import sewer_files
-from pipeopt.runners import bench, profile, solve
+from pipeopt.runners import profile, solve
+from pipeopt.runners.bench import benchmarks
 from pipeopt.runners.figures.canvas import picture
 from pipeopt.runners.figures.sewer import path_between
 
@@ -126,8 +127,8 @@ def test_profile_and_export_commands(cli, edited, tmp_path):
 
 @pytest.mark.parametrize("rules", ["linear", "drops"])
 def test_bench_runs_the_whole_command(cli, monkeypatch, rules):
-    small = bench.Benchmark(lambda seed: sewer_files(15, rules, seed), None, 600)
-    monkeypatch.setitem(bench.BENCHMARKS, "small", small)
+    small = benchmarks.Benchmark(lambda seed: sewer_files(15, rules, seed), None, 600)
+    monkeypatch.setitem(benchmarks.BENCHMARKS, "small", small)
     (row,) = cli("bench", "small", "--json").json
     assert (row["status"], row["verified"]) == ("optimal", True)
     assert cli("bench", "smal").status == 2

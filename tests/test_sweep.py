@@ -145,3 +145,11 @@ def test_a_foreign_journal_is_left_alone(tmp_path):
     (tmp_path / "sweep.jsonl").write_text(json.dumps({"format": 2, "run": "a"}))
     with pytest.raises(InputError, match="not a sweep that this version"):
         sweep("five-link", out=tmp_path)
+
+
+def test_a_sweep_that_cannot_start_leaves_the_table(cli, tmp_path, monkeypatch):
+    sweep("five-link", out=tmp_path)
+    before = (tmp_path / "sweep.csv").read_bytes()
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    run = cli("sweep", "two-junction", "--out", tmp_path, "--scheduler", "unused")
+    assert (run.status, (tmp_path / "sweep.csv").read_bytes()) == (2, before)

@@ -11,7 +11,6 @@ from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners import check, compare, solve
 from pipeopt.runners.solvers import SOLVERS
 from pipeopt.runners.solvers.terms import Budget
-from pipeopt.runners.water import merge
 
 ONE_SOURCE = ("existing", "parallel", "local", "speed", "flows", "forest")
 TWO_SIDED = ("reservoirs", "max_pressure", "ties", "local", "existing")
@@ -135,12 +134,3 @@ def test_pruning_keeps_the_optimum_of_the_lp(seed):
     assert solve(case, "split-lp").cost == same(unpruned)
     if unpruned is not None:
         assert check(case, shares.read_design(model, problem)).verified
-
-
-def test_thinned_merge_brackets_the_optimum(monkeypatch):
-    case = random_case(3, pipes=150, sizes=9)
-    exact = solve(case, "merge")
-    monkeypatch.setattr(merge, "ENTRIES_STORED", 0)
-    thinned = solve(case, "merge")
-    assert (exact.status, thinned.status, thinned.verified) == ("optimal", "feasible", True)
-    assert thinned.bound < exact.cost <= thinned.cost

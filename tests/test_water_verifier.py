@@ -9,7 +9,7 @@ from networks import random_case, water_case
 
 from pipeopt.data import Design, Segment, load
 from pipeopt.runners import check, solve
-from pipeopt.runners.water import merge
+from pipeopt.runners.water import merge_tree
 
 NODES = "id,elevation_m,demand_lps,head_m\nS,,,100\nA,0,50,"
 
@@ -114,10 +114,11 @@ def test_tied_pipes_of_different_sizes_are_rejected():
 
 
 def test_a_method_that_returns_a_bad_design_gets_no_credit(monkeypatch):
-    def smallest(problem, lists):
-        return {pipe: options[0] for pipe, options in problem.options.items()}
+    def smallest(tree, lists):
+        chosen = {pipe: options[0] for pipe, options in tree.flat.tree.options.items()}
+        return merge_tree.Choice(sum(option.cost for option in chosen.values()), chosen, [])
 
-    monkeypatch.setattr(merge, "_trace_back", smallest)
+    monkeypatch.setattr(merge_tree.MergeTree, "trace_back", smallest)
     result = solve(load("five-link"), "merge")
     assert (result.status, result.verified, result.cost) == ("no-solution", False, None)
     assert "short of head" in result.reason

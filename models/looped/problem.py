@@ -11,9 +11,9 @@ from pipeopt.models.looped.curves import carrying_bores
 from pipeopt.models.looped.ladders import Ladders
 from pipeopt.models.looped.network import Network
 from pipeopt.models.numerics import Array
+from pipeopt.models.water.lifts import Rates, priced_lifts
 from pipeopt.models.water.options import Option, Options, in_common, lay, with_common_sizes
 from pipeopt.models.water.pressures import Pressures
-from pipeopt.models.water.pumps import Rates, priced_lifts
 
 
 class LoopedProblem:

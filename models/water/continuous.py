@@ -14,9 +14,9 @@ from pipeopt.models.ranges import Range
 from pipeopt.models.water import devices
 from pipeopt.models.water.headloss import as_circles, friction_gradient, head_loss, speed
 from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
+from pipeopt.models.water.lifts import loss_range, priced_lifts
 from pipeopt.models.water.options import Option, Options, tied_groups, within_limits
 from pipeopt.models.water.pressures import Pressures
-from pipeopt.models.water.pumps import loss_range, priced_lifts
 
 Windows = Sequence[Mapping[str, Range]]
 """Under each load, the range of each node's head."""

@@ -5,6 +5,7 @@ them at once.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from math import inf, nan
 from typing import NamedTuple
 
@@ -127,16 +128,17 @@ def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> Options:
     zeta = np.array([[pipe.minor_loss] for pipe in pipes])
     bore, barrels = catalogue_as_circles(case)
     flow = flow / barrels
-    roughness = np.array([[case.new_roughness(p, size) for size in case.catalog] for p in pipes])
-    losses = head_loss(case.headloss, flow, bore, roughness, length, zeta).tolist()
-    allowed = within_limits(case, flow, bore, roughness).tolist()
+    kinds = {(pipe.roughness, pipe.materials): pipe for pipe in pipes}
+    place = {kind: row for row, kind in enumerate(kinds)}
+    rows = [place[pipe.roughness, pipe.materials] for pipe in pipes]
+    walls = np.array([[case.new_roughness(p, s) for s in case.catalog] for p in kinds.values()])
+    taken = np.array([[p.takes(s.material) for s in case.catalog] for p in kinds.values()])
+    costs = (length * [size.cost for size in case.catalog]).tolist()
+    losses = head_loss(case.headloss, flow, bore, walls[rows], length, zeta).tolist()
+    allowed = (within_limits(case, flow, bore, walls[rows]) & taken[rows]).tolist()
     return {
-        pipe.id: tuple(
-            Option(size, size.cost * pipe.length, loss)
-            for size, loss, fits in zip(case.catalog, losses[row], allowed[row], strict=True)
-            if fits and pipe.takes(size.material)
-        )
-        for row, pipe in enumerate(pipes)
+        pipe.id: tuple(map(Option._make, compress(zip(case.catalog, *own, strict=True), fits)))
+        for pipe, fits, *own in zip(pipes, allowed, costs, losses, strict=True)
     }
 
 

@@ -11,9 +11,9 @@ from pipeopt.data.water import WaterCase
 from pipeopt.models.ranges import Range
 from pipeopt.models.water import pruning
 from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
+from pipeopt.models.water.lifts import Lift, loss_range, priced_lifts
 from pipeopt.models.water.options import Option, in_common, lay, pipe_options, with_common_sizes
 from pipeopt.models.water.pressures import Pressures
-from pipeopt.models.water.pumps import Lift, loss_range, priced_lifts
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from pipeopt.data.design import Design
 from pipeopt.models.algebra import Model, Term
 from pipeopt.models.water import buildable, classes, pumps
+from pipeopt.models.water.lifts import Lift
 from pipeopt.models.water.options import Option, bore_of
 from pipeopt.models.water.problem import LoadedTree, SizingProblem
 
@@ -54,7 +55,7 @@ def choose(
     options: Mapping[str, Sequence[Option]],
     tied: Sequence[Sequence[str]],
     pipes: Iterable[str],
-    lifts: Mapping[str, pumps.Lift],
+    lifts: Mapping[str, Lift],
 ) -> Model:
     """The shares, the lifts and their cost, without hydraulics."""
     model = pyo.ConcreteModel()

@@ -44,6 +44,9 @@ def solve(
         int | None,
         typer.Option(metavar="K", help="merge: only the K sizes nearest the continuous optimum."),
     ] = None,
+    from_merge: Annotated[
+        bool, typer.Option("--from-merge", help="milp: start from the design of merge.")
+    ] = False,
     show_lists: Annotated[
         bool, typer.Option("--show-lists", help="merge: show the merge lists.")
     ] = False,
@@ -64,6 +67,7 @@ def solve(
     given = {
         "round_last": round_last or None,
         "nearest": nearest,
+        "from_merge": from_merge or None,
         "show_lists": show_lists or None,
         "seed": seed,
         "start_without": split_names(start_without),
@@ -98,14 +102,14 @@ def compare(
     solver_option: SolverOptions = None,
 ) -> None:
     """Design one network by several methods and solvers, side by side."""
-    from pipeopt.runners import comparison, saving
+    from pipeopt.runners import comparing, saving
     from pipeopt.runners.cli import views
 
     case = source.open()
     if out is not None:
         saving.check_destination(case, out, comparing=True)
     with progress_line(f"comparing on {case.name}") as progress:
-        results = comparison.solve_each(
+        results = comparing.solve_each(
             case,
             split_names(methods),
             split_names(solvers),

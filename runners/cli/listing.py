@@ -1,5 +1,6 @@
 """The commands that show what there is to work with, and how fast it runs."""
 
+import fnmatch
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -87,7 +88,7 @@ def new(
 
 def bench(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME...", help="Default: all.")
+        list[str] | None, typer.Argument(metavar="NAME...", help="Such as 'bushy-*'. Default: all.")
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the random networks and the searches.")] = 1,
     data: Annotated[
@@ -101,13 +102,15 @@ def bench(
     as_json: AsJson = False,
 ) -> None:
     """Time whole commands on large seeded networks, and on the published looped ones."""
-    from pipeopt.runners.bench import BENCHMARKS, measure
+    from pipeopt.runners.bench.benchmarks import BENCHMARKS
+    from pipeopt.runners.bench.measuring import measure
 
-    if unknown := [name for name in names or () if name not in BENCHMARKS]:
+    matches = {name: fnmatch.filter(BENCHMARKS, name) for name in names or ["*"]}
+    if unknown := [name for name, found in matches.items() if not found]:
         raise InputError(*(unknown_name("benchmark", name, BENCHMARKS) for name in unknown))
     rows = []
     with progress_line("benchmark") as progress:
-        for name in names or BENCHMARKS:
+        for name in dict.fromkeys(name for found in matches.values() for name in found):
             progress(name)
             rows.append(measure(name, seed, data))
     if missing := [row["name"] for row in rows if row["status"] == "skipped"]:
@@ -115,6 +118,12 @@ def bench(
             f"skipped {listing(missing)}: their cases are not bundled; name their folder by --data"
         )
     styles = {"cost": ",.0f", "gap": ".3%", "seconds": ".1f", "target_cost": ",.0f"}
+    styles |= {
+        "megabytes": ",.0f",
+        "yardstick_seconds": ".1f",
+        "times": ".3g",
+        "target_seconds": ".1f",
+    }
     for row in () if as_json else rows:
         row |= {
             key: format(row[key], style) for key, style in styles.items() if row[key] is not None

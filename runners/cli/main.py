@@ -1,5 +1,6 @@
 """The entry point. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
 import gc
 import logging
 import os
@@ -13,6 +14,7 @@ from pipeopt.data import InputError
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged
 from pipeopt.runners.cli import designing, exporting, listing, studying
 from pipeopt.runners.cli.terminal import say, warn
+from pipeopt.runners.garbage import collect_seldom
 from pipeopt.runners.solvers.interrupts import solver_is_still_running
 
 app = typer.Typer(
@@ -61,8 +63,8 @@ def main() -> None:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     # Pyomo logs to standard output, and so into --json, unless logging has been set up.
     logging.basicConfig(stream=sys.stderr, format="%(name)s: %(message)s")
-    # A large model is millions of small objects, which the collector would walk again and again.
-    gc.set_threshold(200_000)
+    collect_seldom()
+    atexit.register(gc.freeze)  # Or the way out would walk them all once more.
     try:
         app()
     except InputError as error:

@@ -72,8 +72,13 @@ def sweep(
     runs = runs_of(loaders, split_names(methods), split_names(solvers), varied, keywords)
     cases = [run.case for run in runs if isinstance(run.case, Case)]
     warn(*dict.fromkeys(f"{case.name}: {warning}" for case in cases for warning in case.warnings))
-    with progress_line("sweep") as progress:
-        rows = rows_of(runs, out, jobs, scheduler, progress)
+    try:
+        with progress_line("sweep") as progress:
+            rows = rows_of(runs, out, jobs, scheduler, progress)
+    except KeyboardInterrupt:
+        if out is not None:
+            say(f"stopped; finished rows stay in {out}, and the same command goes on", sys.stderr)
+        raise
     if as_json:
         say(json.dumps(rows, allow_nan=False))
     else:

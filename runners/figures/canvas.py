@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from matplotlib import rc_context
@@ -50,8 +51,13 @@ def picture(figure: Figure, kind: str = "png", dpi: int = 130, live_text: bool =
         warnings.simplefilter("always")
         figure.savefig(content, format=kind, dpi=dpi)
     if not live_text and any("Glyph" in str(each.message) for each in raised):
-        logging.getLogger("pipeopt").warning("the figure's font lacks some letters of the names")
+        _warn_of_letters()
     return content.getvalue()
+
+
+@cache
+def _warn_of_letters() -> None:
+    logging.getLogger("pipeopt").warning("the figure's font lacks some letters of the names")
 
 
 def shortened(name: str, most: int = 18) -> str:

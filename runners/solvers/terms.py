@@ -31,6 +31,10 @@ class Budget:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
+    def require_time(self) -> None:
+        if not self.seconds_left:
+            raise TimeoutError(OUT_OF_TIME)
+
     def or_default_limit(self, seconds: float = SEARCH_SECONDS) -> "Budget":
         """For searches that could otherwise run for days."""
         return self if self.deadline < inf else self.at_most(seconds)

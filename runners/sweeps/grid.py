@@ -11,7 +11,7 @@ from math import prod
 from typing import Any
 
 from pipeopt.data import Case, InputError
-from pipeopt.runners.comparison import pairs_of
+from pipeopt.runners.comparing import pairs_of
 from pipeopt.runners.method import Method
 from pipeopt.runners.registry import default_method, every_method
 from pipeopt.runners.solvers import check_owners, options_for

@@ -101,8 +101,6 @@ def rows_of(
             )
 
     tell()
-    if journal:
-        journal.write_table(header, list(done.values()))
     left = [run for run in runs if run.key not in done]
     rows = (
         executors.on_cluster(left, scheduler)
@@ -111,6 +109,8 @@ def rows_of(
     )
     with closing(rows):
         for row in rows:
+            if journal and len(done) == resumed:  # Not sooner: a sweep may fail to start.
+                journal.write_table(header, list(done.values()))
             done[row["run"]] = row
             if journal:
                 journal.add(row)

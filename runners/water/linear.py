@@ -14,8 +14,9 @@ from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import Answer, Budget, status_of
-from pipeopt.runners.water import multipliers
-from pipeopt.runners.water.starting import first_answer, held
+from pipeopt.runners.water import merge, multipliers, pricing
+from pipeopt.runners.water.fit import AGAINST_MERGING
+from pipeopt.runners.water.starting import first_answer, held, start_at
 
 
 def run_split_lp(case: WaterCase, solver: Solver, budget: Budget, explain: bool = True) -> Outcome:
@@ -26,8 +27,24 @@ def run_open_loop_lp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome
     return _run(open_loop_lp, case, solver, budget, explain=True)
 
 
-def run_milp(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
-    return _run(milp, case, solver, budget, explain=False)
+def run_milp(case: WaterCase, solver: Solver, budget: Budget, from_merge: bool = False) -> Outcome:
+    if not from_merge:
+        return _run(milp, case, solver, budget, explain=False)
+    if objection := next(filter(None, (each(case) for each in AGAINST_MERGING)), None):
+        raise UnfitError(f"merge cannot give milp a start, as {objection}")
+    if solver.name != "highs":
+        raise UnfitError(f"{solver.name} is not given a start; use highs with from_merge")
+    merged = merge.run(case, budget.fraction(0.5).quietly())
+    if merged.design is None or merged.cost is None:
+        return merged
+    problem = SizingProblem.of(case).pruned(split=False)
+    model = milp.build(problem)
+    start_at(model, problem, merged.design)
+    answer = solver.solve(model, budget, warm_start=True)
+    found = _outcome(milp, case, problem, model, answer, explain=False)
+    if found.cost is None or found.cost > merged.cost:
+        found = replace(found, design=merged.design, cost=merged.cost, infeasible=False)
+    return replace(found, notes=(f"started from the design of merge, at {merged.cost:,.2f}",))
 
 
 def _run(
@@ -38,16 +55,17 @@ def _run(
         raise UnfitError(f"{solver.name} cannot choose {choice}; use highs or glpk")
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True)
+    if split and solver.takes_arrays and pricing.suits(problem):
+        model, fewer, answer = pricing.solve(form, problem, solver, budget)
+        if answer.objective is not None or not budget.seconds_left:
+            return _outcome(form, case, fewer, model, answer, explain)
     problem = problem.pruned(split)
     if not all(problem.options.values()):
         return Outcome(infeasible=True)
     model = form.build(problem)
 
     def outcome_of(answer: Answer) -> Outcome:
-        outcome = Outcome.of(answer, lambda: shares.read_design(model, problem))
-        return replace(
-            outcome, details=explained(form, case, problem, model, answer) if explain else {}
-        )
+        return _outcome(form, case, problem, model, answer, explain)
 
     is_hard = (split and problem.is_cut) or len(model.exceeds)
     budget = budget.or_default_limit() if split and is_hard else budget
@@ -61,6 +79,19 @@ def _run(
     if first.cost is not None and (found.cost is None or first.cost < found.cost):
         return replace(first, bound=bound, reason=found.reason)
     return replace(found, bound=bound)
+
+
+def _outcome(
+    form: ModuleType,
+    case: WaterCase,
+    problem: SizingProblem,
+    model: Model,
+    answer: Answer,
+    explain: bool,
+) -> Outcome:
+    outcome = Outcome.of(answer, lambda: shares.read_design(model, problem))
+    details = explained(form, case, problem, model, answer) if explain else {}
+    return replace(outcome, details=details)
 
 
 def explained(

@@ -15,10 +15,7 @@ from scipy.sparse.linalg import spsolve
 
 from pipeopt.data.spanning import SpanningTree
 from pipeopt.data.water import WaterCase
-from pipeopt.runners.water.physics import Conduit, Machine, lift_of
-
-Runs = Sequence[Sequence[Conduit | Machine]]
-"""A pipe's conduits: one run in series, or two side by side."""
+from pipeopt.runners.water.physics import Conduit, Machine, Runs, lift_of
 
 _MOST_STEPS = 200
 _STILL = 1e-8

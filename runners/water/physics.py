@@ -1,6 +1,7 @@
 """The verifier's own hydraulics for one pipe, written apart from the models' on purpose."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -95,6 +96,10 @@ class Machine:
     def loss(self, flow: float) -> float:
         """Below the head with no flow."""
         return self.head(0.0) - self.head(flow)
+
+
+Runs = Sequence[Sequence[Conduit | Machine]]
+"""A pipe's conduits: one run in series, or two side by side."""
 
 
 def lift_of(device: Device | None) -> float:

@@ -1,4 +1,4 @@
-"""A first design for the integer models whose solvers are slow to find one: the LP, rounded up."""
+"""First designs for the integer models whose solvers are slow to find one."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -6,14 +6,18 @@ from dataclasses import replace
 from math import floor
 from typing import Any
 
+import pyomo.environ as pyo
+
+from pipeopt.data import Design
 from pipeopt.models.algebra import Model
+from pipeopt.models.water.options import lay
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.solvers import Solver
 from pipeopt.runners.solvers.terms import Answer, Budget
 
 
 def first_answer(model: Model, problem: SizingProblem, solver: Solver, budget: Budget) -> Answer:
-    """Its bound is the LP's. Where it has an objective, the model's variables hold the design."""
+    """The LP, rounded up, with the LP's bound. The model's variables hold any design."""
     relaxed = solver.solve(model, budget, relaxed=True)
     if relaxed.objective is None:
         return relaxed
@@ -25,6 +29,23 @@ def first_answer(model: Model, problem: SizingProblem, solver: Solver, budget: B
         with held(_rounded_shares(model, problem)):
             guide = solver.solve(model, budget)
     return replace(guide, bound=relaxed.bound, infeasible=False)
+
+
+def start_at(model: Model, problem: SizingProblem, design: Design) -> None:
+    """Of one size a pipe, under one load. Every variable gets its value, heads included."""
+    tree, head = problem.base, model.under[0].head
+    for root in tree.forest.roots:
+        head[root].set_value(tree.limits[root].high, skip_validation=True)
+    for branch in tree.forest.branches:
+        pipe, options = branch.pipe.id, problem.options[branch.pipe.id]
+        laid = tuple(design.segments.get(pipe, ()))
+        same = [k for k, o in enumerate(options) if lay([(o, 1.0)], branch.pipe.length) == laid]
+        for k in range(len(options)):
+            model.share[pipe, k].value = int([k] == same[:1])
+        if pipe in design.lifts:
+            model.lift[pipe].value = design.lifts[pipe]
+        fall = branch.sign * pyo.value(model.under[0].loss[pipe])
+        head[branch.far].set_value(head[branch.near].value - fall, skip_validation=True)
 
 
 @contextmanager

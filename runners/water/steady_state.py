@@ -8,8 +8,7 @@ from typing import NamedTuple
 from pipeopt.data.forest import components, roots_of
 from pipeopt.data.spanning import SpanningTree
 from pipeopt.data.water import Node, Pipe, WaterCase
-from pipeopt.runners.water import loop_flows
-from pipeopt.runners.water.physics import lift_of
+from pipeopt.runners.water.physics import Runs, lift_of
 
 
 class Carried(NamedTuple):
@@ -26,7 +25,7 @@ class Flows(NamedTuple):
     chords: list[Carried]
 
 
-def flows(case: WaterCase, runs: Mapping[str, loop_flows.Runs]) -> Flows:
+def flows(case: WaterCase, runs: Mapping[str, Runs]) -> Flows:
     """Pumps and check valves that the water would run back through are shut, and become chords
     with no flow; except those without which some node would be cut off."""
     found = _leaking(case, runs)
@@ -58,9 +57,11 @@ def fall(carried: Carried, loss: float) -> float:
     return lost - as_drawn(carried, lift_of(carried.pipe.device))
 
 
-def _leaking(case: WaterCase, runs: Mapping[str, loop_flows.Runs]) -> Flows:
+def _leaking(case: WaterCase, runs: Mapping[str, Runs]) -> Flows:
     if len(case.pipes) == len(case.nodes) - len(roots_of(case)):
         return Flows(_on_tree(case), [])
+    from pipeopt.runners.water import loop_flows  # A tree is spared the import of SciPy.
+
     tree = loop_flows.easiest_tree(case, runs)
     chords = {case.pipes[index].id: case.pipes[index] for index in tree.chords}
     branches = _on_tree(replace(case, pipes=tuple(p for p in case.pipes if p.id not in chords)))

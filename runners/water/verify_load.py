@@ -9,8 +9,7 @@ from pipeopt.data.errors import listing
 from pipeopt.data.water import Node, Pipe, WaterCase
 from pipeopt.runners.verification import LEVEL_TOLERANCE, Row, Verification
 from pipeopt.runners.water import steady_state
-from pipeopt.runners.water.loop_flows import Runs
-from pipeopt.runners.water.physics import Conduit, Machine, divide_flow
+from pipeopt.runners.water.physics import Conduit, Machine, Runs, divide_flow
 from pipeopt.runners.water.steady_state import Carried
 from pipeopt.runners.water.verify_laying import Built
 

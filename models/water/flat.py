@@ -1,0 +1,78 @@
+"""A tree's options as flat arrays, for work on every pipe at once.
+
+Branch i ends at node i, and the roots are numbered after them. A node's number is above that of
+the node before it, unless that is a root.
+"""
+
+from collections.abc import Mapping
+from operator import itemgetter
+
+import numpy as np
+
+from pipeopt.models.numerics import Array
+from pipeopt.models.water.devices import way
+from pipeopt.models.water.options import Option
+from pipeopt.models.water.problem import LoadedTree
+
+
+class FlatTree:
+    """A new pump has two options, to be mixed: no lift, and its greatest."""
+
+    def __init__(self, tree: LoadedTree) -> None:
+        self.tree, self.branches = tree, tree.forest.branches
+        self.nodes = [*(branch.far for branch in self.branches), *tree.forest.roots]
+        self.number = {node: n for n, node in enumerate(self.nodes)}
+        self.near = [self.number[branch.near] for branch in self.branches]
+        self.limits = np.array([tuple(tree.limits[node]) for node in self.nodes])
+        self.windows = np.array([tuple(tree.windows[node]) for node in self.nodes])
+        pumped = {
+            pump: (Option(None, 0.0, 0.0), Option(None, price * most, -way(branch) * most))
+            for pump, (most, price) in tree.pumps.items()
+            for branch in [tree.branches[pump]]
+        }
+        lists = [pumped.get(b.pipe.id) or tree.options[b.pipe.id] for b in self.branches]
+        self.counts = np.array([len(options) for options in lists])
+        self.starts = np.cumsum(self.counts) - self.counts
+        every = [option for options in lists for option in options]
+        self.cost, loss = (np.fromiter(map(itemgetter(n), every), float) for n in (1, 2))
+        self.drop = loss * self.spread(np.array([branch.sign for branch in self.branches]))
+        """Of the head, from the near end to the far."""
+
+    def spread(self, by_branch: Array) -> Array:
+        """Each branch's value, for each of its options."""
+        return np.repeat(by_branch, self.counts)
+
+    def least(self, by_option: Array) -> Array:
+        return np.minimum.reduceat(by_option, self.starts)
+
+    def priced(self, prices: Array) -> Array:
+        """c[p, k] + λ[p] h[p, k]: each option's cost, with its drop at its branch's price."""
+        return np.asarray(self.cost + self.spread(prices) * self.drop)
+
+    def reduced_costs(self, prices: Array) -> Array:
+        priced = self.priced(prices)
+        return np.asarray(priced - self.spread(self.least(priced)))
+
+    def bound(self, prices: Array) -> float:
+        """Weak duality: at any prices, no design costs less, whether its pipes are split or not."""
+        at_nodes = np.append(prices, np.zeros(len(self.nodes) - len(prices)))
+        at_nodes -= np.bincount(self.near, prices, len(self.nodes))
+        heads = np.where(at_nodes > 0, *self.windows.T)
+        return float(self.least(self.priced(prices)).sum() + at_nodes @ heads)
+
+    def branch_prices(self, at_nodes: Mapping[str, float]) -> Array:
+        """A metre lost in a branch is lost at every node beyond it."""
+        prices = [at_nodes[node] for node in self.nodes]
+        for far in reversed(range(len(self.near))):
+            prices[self.near[far]] += prices[far]
+        return np.array(prices[: len(self.near)])
+
+    def places(self, kept: Array) -> dict[str, list[int]]:
+        """By pipe, where the options that `kept` marks stand in its list."""
+        own = (np.arange(len(kept)) - self.spread(self.starts))[kept].tolist()
+        ends = np.cumsum(np.add.reduceat(kept, self.starts, dtype=int)).tolist()
+        return {
+            branch.pipe.id: own[start:end]
+            for branch, start, end in zip(self.branches, [0, *ends], ends, strict=False)
+            if branch.pipe.id not in self.tree.pumps
+        }

@@ -1,0 +1,1 @@
+"""Benchmarks: whole commands, from start-up to verified result."""
