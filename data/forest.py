@@ -1,9 +1,12 @@
 """A water network as trees that hang from their reservoirs, with the flow in every pipe."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
-from pipeopt.data.water import Pipe, WaterCase
+from pipeopt.data.water import Node, Pipe, WaterCase
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,14 +61,26 @@ def components(ids: Iterable[str], links: Iterable[tuple[str, str]]) -> list[lis
     return groups
 
 
+def _once_a_case(work_out: Callable[[WaterCase], Value]) -> Callable[[WaterCase], Value]:
+    def remembered(case: WaterCase) -> Value:
+        if work_out.__name__ not in case.derived:
+            case.derived[work_out.__name__] = work_out(case)
+        value: Value = case.derived[work_out.__name__]
+        return value
+
+    return remembered
+
+
+@_once_a_case
+def networks_of(case: WaterCase) -> Sequence[Sequence[Node]]:
+    """The sets of nodes that pipes join."""
+    by_id = {node.id: node for node in case.nodes}
+    groups = components(by_id, ((pipe.start, pipe.end) for pipe in case.pipes))
+    return [[by_id[name] for name in group] for group in groups]
+
+
+@_once_a_case
 def grow_forest(case: WaterCase) -> Forest:
-    if "forest" not in case.derived:
-        case.derived["forest"] = _grow(case)
-    forest: Forest = case.derived["forest"]
-    return forest
-
-
-def _grow(case: WaterCase) -> Forest:
     roots = roots_of(case)
     touching: dict[str, list[tuple[Pipe, str]]] = {node.id: [] for node in case.nodes}
     for pipe in case.pipes:
@@ -89,12 +104,11 @@ def _grow(case: WaterCase) -> Forest:
 
 def roots_of(case: WaterCase) -> list[str]:
     """The balancing reservoirs; in a network that has none, the one that supplies most."""
-    by_id = {node.id: node for node in case.nodes}
     roots = []
-    for group in components(by_id, ((pipe.start, pipe.end) for pipe in case.pipes)):
-        reservoirs = [name for name in group if by_id[name].head is not None]
-        balancing = [name for name in reservoirs if by_id[name].balances]
-        roots += balancing or [min(reservoirs, key=lambda name: (by_id[name].demand, name))]
+    for group in networks_of(case):
+        reservoirs = [node for node in group if node.head is not None]
+        balancing = [node.id for node in reservoirs if node.balances]
+        roots += balancing or [min(reservoirs, key=lambda node: (node.demand, node.id)).id]
     return roots
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import loky
 
-from pipeopt.runners.garbage import collect_seldom
+from pipeopt.runners.overheads import collect_seldom
 from pipeopt.runners.workers import ONE_THREAD, deaf_to_ctrl_c
 
 Value = TypeVar("Value")

@@ -12,6 +12,7 @@ from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
 from pipeopt.data.water import WaterCase
 from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.overheads import import_pyomo
 from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import Solver, solver_named
@@ -45,8 +46,10 @@ def solve(
     _check_options(chosen, options)
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
-    engine = solver_for(chosen, solver, solver_options)
     # Imports are start-up, and stay off the clock.
+    if chosen.solvers:
+        import_pyomo()
+    engine = solver_for(chosen, solver, solver_options)
     chosen.load()
     _verifier(case)
 

@@ -1,6 +1,8 @@
 """What makes large trees quick must change no optimum, and claim no bound above one."""
 
 import random
+import subprocess
+import sys
 import time
 from functools import partial
 
@@ -218,3 +220,29 @@ def test_bench_measures_against_the_bare_lp(cli, monkeypatch):
     assert row["target_cost"] == round(row["cost"])
     assert row["times"] == row["seconds"] / row["yardstick_seconds"]
     assert row["target_seconds"] == 3 * row["yardstick_seconds"]
+
+
+def test_like_pipes_need_one_solve(monkeypatch):
+    """Their duals are not unique."""
+    nodes = [{"id": n, "elevation_m": 10, "demand_lps": 0.5} for n in range(1, 300)]
+    pipes = [{"id": n, "from": (n - 1) // 2, "to": n, "length_m": 200} for n in range(1, 300)]
+    tables = random_tables(1, 300, 9, "hazen-williams")
+    tables["nodes"] = pd.DataFrame([{"id": 0, "head_m": 40}, *nodes])
+    case = from_frames(**tables | {"pipes": pd.DataFrame(pipes)})
+    monkeypatch.setattr(pricing, "_MARGINS", pricing._MARGINS[:1])
+    result = solve(case, "split-lp")
+    assert (result.status, result.cost) == ("optimal", pytest.approx(bare_lp(case)[0], rel=1e-9))
+    assert result.size.variables < 3 * 300
+
+
+def test_the_parts_of_scipy_that_start_up_passes_over_still_load():
+    code = """
+import sys
+from pipeopt.data import load
+from pipeopt.runners import solve
+assert solve(load("five-link"), "split-lp").verified and "scipy.stats" not in sys.modules
+from pyomo.common.dependencies import scipy
+assert scipy.stats.norm.cdf(0) == 0.5
+from scipy.spatial import KDTree
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

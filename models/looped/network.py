@@ -13,7 +13,7 @@ from pipeopt.models.looped.curves import Curves
 from pipeopt.models.numerics import Array
 from pipeopt.models.water import devices
 from pipeopt.models.water.heads import head_limits
-from pipeopt.models.water.options import Option, pipe_options, with_common_sizes
+from pipeopt.models.water.options import Option, Options, pipe_options, with_common_sizes
 
 
 class Network:
@@ -55,7 +55,9 @@ class Network:
         top = self.high[self.is_root].max() + sum(lifts) + sum(pump.max_head for pump in case.pumps)
         self.highest = self.high if fed else np.minimum(self.high, top)
         """Where only reservoirs feed the network, no head is above theirs and all pumps' lift."""
-        options = {pipe.id: _every_option(case, pipe) for pipe in case.pipes if pipe.id in looped}
+        options: Options = {
+            pipe.id: _every_option(case, pipe) for pipe in case.pipes if pipe.id in looped
+        }
         options |= pipe_options(case, list(self.off_loop.values()))
         self.options, self.tied = with_common_sizes(case, options)
 

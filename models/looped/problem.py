@@ -39,7 +39,7 @@ class LoopedProblem:
     def _distinct(self, options: Options) -> Options:
         """By what they carry. Of those that differ in nothing but price, the cheapest."""
         carries = {id(size): bore for size, bore in carrying_bores(self.case)}
-        open_classes, distinct = self.pressures.steps(options), {}
+        open_classes, distinct = self.pressures.steps(options), Options()
         for pipe, own in options.items():
             kinds: dict[object, Option] = {}
             for option in sorted(own, key=lambda o: (carries.get(id(o.size), 0.0), o.cost)):

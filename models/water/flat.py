@@ -5,13 +5,13 @@ the node before it, unless that is a root.
 """
 
 from collections.abc import Mapping
-from operator import itemgetter
+from itertools import chain
 
 import numpy as np
 
 from pipeopt.models.numerics import Array
 from pipeopt.models.water.devices import way
-from pipeopt.models.water.options import Option
+from pipeopt.models.water.options import Menu, Option
 from pipeopt.models.water.problem import LoadedTree
 
 
@@ -30,11 +30,11 @@ class FlatTree:
             for pump, (most, price) in tree.pumps.items()
             for branch in [tree.branches[pump]]
         }
-        lists = [pumped.get(b.pipe.id) or tree.options[b.pipe.id] for b in self.branches]
-        self.counts = np.array([len(options) for options in lists])
+        menus = [Menu.of(pumped.get(b.pipe.id) or tree.options[b.pipe.id]) for b in self.branches]
+        self.counts = np.array([len(menu) for menu in menus])
         self.starts = np.cumsum(self.counts) - self.counts
-        every = [option for options in lists for option in options]
-        self.cost, loss = (np.fromiter(map(itemgetter(n), every), float) for n in (1, 2))
+        self.cost = np.fromiter(chain.from_iterable(menu.costs for menu in menus), float)
+        loss = np.fromiter(chain.from_iterable(menu.losses for menu in menus), float)
         self.drop = loss * self.spread(np.array([branch.sign for branch in self.branches]))
         """Of the head, from the near end to the far."""
 
@@ -55,10 +55,14 @@ class FlatTree:
 
     def bound(self, prices: Array) -> float:
         """Weak duality: at any prices, no design costs less, whether its pipes are split or not."""
-        at_nodes = np.append(prices, np.zeros(len(self.nodes) - len(prices)))
-        at_nodes -= np.bincount(self.near, prices, len(self.nodes))
+        at_nodes = self.node_prices(prices)
         heads = np.where(at_nodes > 0, *self.windows.T)
-        return float(self.least(self.priced(prices)).sum() + at_nodes @ heads)
+        return float(self.least(self.priced(prices)).sum() + (at_nodes * heads).sum())
+
+    def node_prices(self, prices: Array) -> Array:
+        """That of the branch into each node, less those of the branches out of it."""
+        into = np.append(prices, np.zeros(len(self.nodes) - len(prices)))
+        return np.asarray(into - np.bincount(self.near, prices, len(self.nodes)))
 
     def branch_prices(self, at_nodes: Mapping[str, float]) -> Array:
         """A metre lost in a branch is lost at every node beyond it."""

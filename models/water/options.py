@@ -4,10 +4,11 @@ Materials, and limits on speed and gradient, only filter these lists, so every f
 them at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import compress
 from math import inf, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,35 @@ class Option(NamedTuple):
     """At the design flow. A pipe on a loop has none."""
 
 
-Options = dict[str, tuple[Option, ...]]
+Options = dict[str, Sequence[Option]]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Menu(Sequence[Option]):
+    """A pipe's options as columns. Most of a large network's are never needed one by one."""
+
+    sizes: Sequence[Size | None]
+    costs: Sequence[float]
+    losses: Sequence[float]
+
+    @classmethod
+    def of(cls, options: Sequence[Option]) -> "Menu":
+        if type(options) is cls:
+            return options
+        return cls(*zip(*options, strict=True)) if options else cls((), (), ())
+
+    def only(self, kept: Sequence[bool]) -> "Menu":
+        sizes, costs, losses = self.sizes, self.costs, self.losses
+        return Menu([*compress(sizes, kept)], [*compress(costs, kept)], [*compress(losses, kept)])
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, place: Any) -> Any:
+        return Option(self.sizes[place], self.costs[place], self.losses[place])
+
+    def __iter__(self) -> Iterator[Option]:
+        return map(Option, self.sizes, self.costs, self.losses)
 
 
 def pipe_options(case: WaterCase, branches: Sequence[Branch]) -> Options:
@@ -136,10 +165,11 @@ def _new_pipes(case: WaterCase, branches: Sequence[Branch]) -> Options:
     costs = (length * [size.cost for size in case.catalog]).tolist()
     losses = head_loss(case.headloss, flow, bore, walls[rows], length, zeta).tolist()
     allowed = (within_limits(case, flow, bore, walls[rows]) & taken[rows]).tolist()
-    return {
-        pipe.id: tuple(map(Option._make, compress(zip(case.catalog, *own, strict=True), fits)))
-        for pipe, fits, *own in zip(pipes, allowed, costs, losses, strict=True)
-    }
+    options: Options = {}
+    for pipe, fits, cost, loss in zip(pipes, allowed, costs, losses, strict=True):
+        menu = Menu(case.catalog, cost, loss)
+        options[pipe.id] = menu if all(fits) else menu.only(fits)
+    return options
 
 
 def _left_alone(case: WaterCase, branch: Branch, bore: float) -> tuple[Option, ...]:

@@ -12,7 +12,14 @@ from pipeopt.models.ranges import Range
 from pipeopt.models.water import pruning
 from pipeopt.models.water.heads import greatest_loss, head_limits, head_windows
 from pipeopt.models.water.lifts import Lift, loss_range, priced_lifts
-from pipeopt.models.water.options import Option, in_common, lay, pipe_options, with_common_sizes
+from pipeopt.models.water.options import (
+    Menu,
+    Option,
+    in_common,
+    lay,
+    pipe_options,
+    with_common_sizes,
+)
 from pipeopt.models.water.pressures import Pressures
 
 
@@ -21,7 +28,7 @@ class LoadedTree:
     """The network under one load."""
 
     forest: Forest
-    options: Mapping[str, tuple[Option, ...]]
+    options: Mapping[str, Sequence[Option]]
     """The same in every load, but for their losses."""
     limits: Mapping[str, Range]
     """On the head of each node."""
@@ -33,7 +40,7 @@ class LoadedTree:
 
     @cached_property
     def losses(self) -> dict[str, Range]:
-        each = {pipe: [option.loss for option in options] for pipe, options in self.options.items()}
+        each = {pipe: Menu.of(options).losses for pipe, options in self.options.items()}
         lifts = {pump: loss_range(self.branches[pump], lift) for pump, lift in self.pumps.items()}
         return {pipe: Range(min(losses), max(losses)) for pipe, losses in each.items()} | lifts
 
@@ -69,7 +76,7 @@ class SizingProblem:
         return self.loads[0]
 
     @property
-    def options(self) -> Mapping[str, tuple[Option, ...]]:
+    def options(self) -> Mapping[str, Sequence[Option]]:
         return self.base.options
 
     @property
@@ -112,7 +119,7 @@ class SizingProblem:
         for pipe, length in ((p, b.pipe.length) for p, b in self.base.branches.items()):
             if len(self.options[pipe]) == 1:
                 continue
-            by_load = [tree.options[pipe] for tree in self.loads]
+            by_load = [tuple(tree.options[pipe]) for tree in self.loads]
             most = [greatest_loss(tree.branches[pipe], tree.windows) for tree in self.loads]
             if not split or pipe not in self.splittable:
                 kept[pipe] = pruning.within_head(by_load, most)

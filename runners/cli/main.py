@@ -14,7 +14,7 @@ from pipeopt.data import InputError
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged
 from pipeopt.runners.cli import designing, exporting, listing, studying
 from pipeopt.runners.cli.terminal import say, warn
-from pipeopt.runners.garbage import collect_seldom
+from pipeopt.runners.overheads import collect_seldom
 from pipeopt.runners.solvers.interrupts import solver_is_still_running
 
 app = typer.Typer(

@@ -25,7 +25,7 @@ _LOG_SECONDS = 5.0
 def say(line: str = "", stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     try:
-        print(_CONTROL.sub(" ", line), file=stream, flush=True)
+        print(line if line.isprintable() else _CONTROL.sub(" ", line), file=stream, flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         # A reader such as `head` has seen enough, which says nothing about the design.

@@ -18,6 +18,7 @@ from pipeopt.runners.solvers.terms import Budget
 _MOST_STEPS = 150
 _GAP = 1e-10
 _TO_THE_WALL = 0.95
+_NEXT_TO_NOTHING = 0.02
 
 
 class Forecast(NamedTuple):
@@ -35,24 +36,33 @@ class _Step(NamedTuple):
 
 
 def forecast(flat: FlatTree, budget: Budget) -> Forecast:
-    point = _Point(flat)
+    """First without the sizes that seem far too large, and with them if its prices ask for one."""
+    within_reach = _within_reach(flat)
+    likely = within_reach & _not_oversized(flat)
+    found = _optimum(flat, likely, budget)
+    missed = flat.least(np.where(likely, flat.reduced_costs(found.prices), np.inf)).sum()
+    is_whole = missed <= _GAP * (flat.cost * found.shares).sum() or not budget.seconds_left
+    return found if is_whole else _optimum(flat, within_reach, budget)
+
+
+def _optimum(flat: FlatTree, used: Array, budget: Budget) -> Forecast:
+    point = _Point(flat, used)
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             if point.is_optimal or not budget.seconds_left or not point.advance():
                 break
     shares = np.zeros(len(flat.cost))
-    shares[point.used] = point.primal[: len(point.cost)]
+    shares[used] = point.primal[: len(point.cost)]
     return Forecast(shares, point.heads, point.prices)
 
 
 class _Point:
     """`primal` has the shares, each head's room below it, and its room above; `dual` pairs them."""
 
-    def __init__(self, flat: FlatTree) -> None:
+    def __init__(self, flat: FlatTree, used: Array) -> None:
         self.near, self.near_at = flat.near, np.array(flat.near)
-        self.used = _within_reach(flat)
-        self.cost, self.drop = flat.cost[self.used], flat.drop[self.used]
-        self.counts = np.add.reduceat(self.used, flat.starts, dtype=int)
+        self.cost, self.drop = flat.cost[used], flat.drop[used]
+        self.counts = np.add.reduceat(used, flat.starts, dtype=int)
         self.starts = np.cumsum(self.counts) - self.counts
         self.parts = np.cumsum([len(self.cost), len(flat.nodes)])
         low = np.maximum(flat.limits[:, 0], flat.windows[:, 0] - 1) - SLACK
@@ -157,3 +167,21 @@ def _within_reach(flat: FlatTree) -> Array:
     at_hand = flat.spread(abs(near - far[:, ::-1]).max(axis=1))
     loss = abs(flat.drop)
     return np.asarray(loss <= 3 * flat.spread(flat.least(np.where(loss > at_hand, loss, np.inf))))
+
+
+def _not_oversized(flat: FlatTree) -> Array:
+    """Down to the first that loses next to nothing of its pipe's part of the head to spare.
+
+    The option that loses least stays too, so that the heads can always be met.
+    """
+    lengths, near = [branch.pipe.length for branch in flat.branches], flat.near
+    before, beyond = [0.0] * len(flat.nodes), [0.0] * len(flat.nodes)
+    for far, length in enumerate(lengths):
+        before[far] = before[near[far]] + length
+    for far in reversed(range(len(near))):
+        beyond[near[far]] = max(beyond[near[far]], beyond[far] + lengths[far])
+    part = np.divide(lengths, np.add(before, beyond)[: len(near)] + 1)
+    little = flat.spread(_NEXT_TO_NOTHING * part * np.ptp(flat.windows[: len(near)], axis=1))
+    loss = abs(flat.drop)
+    first = -flat.least(np.where(loss < little, -loss, 0))
+    return np.asarray((loss >= flat.spread(first)) | (loss == flat.spread(flat.least(loss))))

@@ -55,10 +55,9 @@ def _run(
         raise UnfitError(f"{solver.name} cannot choose {choice}; use highs or glpk")
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True)
-    if split and solver.takes_arrays and pricing.suits(problem):
-        model, fewer, answer = pricing.solve(form, problem, solver, budget)
-        if answer.objective is not None or not budget.seconds_left:
-            return _outcome(form, case, fewer, model, answer, explain)
+    by_prices = split and solver.takes_arrays and pricing.suits(problem)
+    if by_prices and (priced := pricing.solve(form, case, problem, solver, budget)):
+        return priced
     problem = problem.pruned(split)
     if not all(problem.options.values()):
         return Outcome(infeasible=True)

@@ -112,6 +112,6 @@ class MergeTree:
             chosen[branch.pipe.id] = (
                 Option(None, float(costs[0]), float(drops[0]))
                 if far in self.lifts
-                else options[branch.pipe.id][best]
+                else options[branch.pipe.id][int(best)]
             )
         return Choice(fsum(option.cost for option in chosen.values()), chosen, heads)

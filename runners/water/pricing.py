@@ -5,16 +5,20 @@ that would save money is let in, so the optimum and its multipliers are those of
 """
 
 from dataclasses import replace
+from functools import partial
 from types import ModuleType
 
 import numpy as np
 
-from pipeopt.models.algebra import Model
+from pipeopt.data.water import WaterCase
 from pipeopt.models.numerics import Array
 from pipeopt.models.water.flat import FlatTree
 from pipeopt.models.water.problem import SizingProblem
+from pipeopt.models.water.shares import read_design
+from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import Solver
-from pipeopt.runners.solvers.terms import Answer, Budget
+from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget, status_of
+from pipeopt.runners.water import multipliers
 from pipeopt.runners.water.interior import forecast
 
 FEWEST_PIPES = 200
@@ -33,28 +37,36 @@ def suits(problem: SizingProblem) -> bool:
 
 
 def solve(
-    form: ModuleType, problem: SizingProblem, solver: Solver, budget: Budget
-) -> tuple[Model, SizingProblem, Answer]:
-    """An answer without an objective proves nothing: the whole LP is still to be solved."""
+    form: ModuleType, case: WaterCase, problem: SizingProblem, solver: Solver, budget: Budget
+) -> Outcome | None:
+    """None if that has proven nothing, and the whole LP is still to be solved."""
     flat = FlatTree(problem.base)
-    shares, _, prices = forecast(flat, budget)
-    kept = shares * np.maximum(abs(flat.drop), 1) > 1e-6
+    shares, _, foreseen = forecast(flat, budget)
+    kept, prices = shares * np.maximum(abs(flat.drop), 1) > 1e-6, foreseen
+    best = Outcome(bound=flat.bound(foreseen), reason=OUT_OF_TIME)
     for margin in _MARGINS:
         kept |= _nearly_best(flat, prices, margin)
         fewer = problem.keeping(flat.places(kept))
         model = form.build(fewer)
         answer = solver.solve(model, budget)
-        if answer.objective is None or not answer.duals:
-            if budget.seconds_left:
-                continue
-            return model, fewer, replace(answer, infeasible=False, bound=flat.bound(prices))
-        prices = flat.branch_prices(form.head_prices(model.under[0], fewer.base, answer.duals))
-        saving = flat.least(np.where(kept, flat.reduced_costs(prices), np.inf)).sum()
-        if saving <= 1e-10 * answer.objective:
-            return model, fewer, answer
+        if answer.objective is not None and answer.duals:
+            found = Outcome.of(answer, partial(read_design, model, fewer))
+            prices = flat.branch_prices(form.head_prices(model.under[0], fewer.base, answer.duals))
+            saving = flat.least(np.where(kept, flat.reduced_costs(prices), np.inf)).sum()
+            if saving <= 1e-10 * answer.objective:
+                return _explained(found, case, flat, prices)
+            # Like pipes leave the solver a choice of duals, of which few suit the whole LP.
+            best = replace(found, bound=best.bound, reason=OUT_OF_TIME)
+            if status_of(best.cost, best.bound, False, min(budget.gap, 1e-7)) == "optimal":
+                return _explained(replace(best, reason=""), case, flat, foreseen)
         if not budget.seconds_left:
-            return model, fewer, replace(answer, bound=float(answer.objective - saving), duals={})
-    return model, fewer, Answer()
+            return best
+    return None
+
+
+def _explained(outcome: Outcome, case: WaterCase, flat: FlatTree, prices: Array) -> Outcome:
+    at_nodes = dict(zip(flat.nodes, flat.node_prices(prices).tolist(), strict=True))
+    return replace(outcome, details=multipliers.table(case, [at_nodes]))
 
 
 def _nearly_best(flat: FlatTree, prices: Array, margin: float) -> Array:

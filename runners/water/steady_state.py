@@ -1,11 +1,11 @@
 """The verifier's own flows and heads. On a tree they are found by removing leaves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import fsum, inf
 from typing import NamedTuple
 
-from pipeopt.data.forest import components, roots_of
+from pipeopt.data.forest import networks_of, roots_of
 from pipeopt.data.spanning import SpanningTree
 from pipeopt.data.water import Node, Pipe, WaterCase
 from pipeopt.runners.water.physics import Runs, lift_of
@@ -73,7 +73,7 @@ def _leaking(case: WaterCase, runs: Mapping[str, Runs]) -> Flows:
 
 
 def _on_tree(case: WaterCase) -> list[Carried]:
-    anchors = {_anchor(group).id for group in _networks(case)}
+    anchors = {_anchor(group).id for group in networks_of(case)}
     attached: dict[str, dict[str, Pipe]] = {node.id: {} for node in case.nodes}
     for pipe in case.pipes:
         attached[pipe.start][pipe.id] = attached[pipe.end][pipe.id] = pipe
@@ -98,7 +98,7 @@ def _on_tree(case: WaterCase) -> list[Carried]:
 
 def heads(case: WaterCase, carried: list[Carried], losses: Mapping[str, float]) -> dict[str, float]:
     """On the pipe's side of any throttle."""
-    networks = _networks(case)
+    networks = networks_of(case)
     levels = {node.id: node.head or 0.0 for node in case.nodes if node.balances}
     head = levels | {anchor.id: anchor.head or 0.0 for anchor in map(_anchor, networks)}
     for each in reversed(carried):
@@ -112,7 +112,7 @@ def heads(case: WaterCase, carried: list[Carried], losses: Mapping[str, float]) 
 
 def fixed_levels(case: WaterCase) -> list[str]:
     """The nodes whose heads settle all the others."""
-    anchors = {_anchor(group).id for group in _networks(case)}
+    anchors = {_anchor(group).id for group in networks_of(case)}
     return [node.id for node in case.nodes if node.balances or node.id in anchors]
 
 
@@ -135,12 +135,6 @@ def highest_head(case: WaterCase, node: Node) -> float:
     return min((level for level in (above_ground, water_level) if level is not None), default=inf)
 
 
-def _networks(case: WaterCase) -> list[list[Node]]:
-    nodes = {node.id: node for node in case.nodes}
-    groups = components(nodes, ((pipe.start, pipe.end) for pipe in case.pipes))
-    return [[nodes[name] for name in group] for group in groups]
-
-
-def _anchor(group: list[Node]) -> Node:
+def _anchor(group: Sequence[Node]) -> Node:
     reservoirs = (node for node in group if node.head is not None)
     return min(reservoirs, key=lambda node: (not node.balances, node.demand or 0.0, node.id))
