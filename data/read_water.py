@@ -1,16 +1,12 @@
 """Settings and tables into a validated `WaterCase`."""
 
-from collections.abc import Mapping, Sequence
-from math import isclose
+from collections.abc import Mapping
 from typing import Any
 
-from pipeopt.data import schema
+from pipeopt.data import schema, water_checks
 from pipeopt.data.draft import Draft, select
-from pipeopt.data.errors import Findings, listing
-from pipeopt.data.forest import components, grow_forest
 from pipeopt.data.read_common import (
     check_links,
-    check_reference,
     display_units,
     given_curve,
     index_by_id,
@@ -50,13 +46,13 @@ def read_water(labels: Mapping[str, Any], draft: Draft) -> WaterCase:
     sizes, curve = read_prices(catalog, cost, findings)
     limit_materials(pipes, catalog, findings)
     node_records = index_by_id(nodes, findings)
-    _check_nodes(nodes, limits, findings)
-    _check_pipes(pipes, findings)
+    water_checks.check_nodes(nodes, limits, findings)
+    water_checks.check_pipes(pipes, findings)
     if law != "power" and headloss.sound:
-        _check_roughness(headloss, pipes, catalog, findings)
+        water_checks.check_roughness(headloss, pipes, catalog, findings)
     if check_links(pipes, node_records, findings):
-        _check_supply(node_records, pipes, findings)
-    _check_ground(nodes, pipes, catalog, findings)
+        water_checks.check_supply(node_records, pipes, findings)
+    water_checks.check_ground(nodes, pipes, catalog, findings)
     loads = read_loads(draft, node_records)
     fittings = read_fittings(draft, node_records, index_by_id(pipes, findings))
     findings.raise_faults()
@@ -73,13 +69,13 @@ def read_water(labels: Mapping[str, Any], draft: Draft) -> WaterCase:
         limits=Limits(**limits.values),
     )
     case = with_loads(case, loads, findings)
-    _check_loads(case, pipes, findings)
-    _warn_of_surprises(case, findings)
-    _warn_of_own_limits(case, draft)
+    water_checks.check_loads(case, pipes, findings)
+    water_checks.warn_of_surprises(case, findings)
+    water_checks.warn_of_own_limits(case, draft)
     case = with_fittings(case, fittings, findings)
     places = {record.values["id"]: record.where for record in (*pipes.records, *fittings)}
     for name, loaded in case.load_cases.items():
-        _check_one_way(loaded, places, findings, case.under(name))
+        water_checks.check_one_way(loaded, places, findings, case.under(name))
         findings.raise_faults()
     return case
 
@@ -105,185 +101,3 @@ def _headloss(keys: dict[str, Any]) -> HeadLoss:
         / UNITS["flow"][keys.get("flow_unit", "m3s")] ** flow_power
     )
     return HeadLoss("power", keys.get("roughness", 1.0), coefficient, flow_power, diameter_power)
-
-
-def _check_nodes(nodes: Sheet, limits: Record, findings: Findings) -> None:
-    for record in (record for record in nodes.records if record.sound):
-        given = record.values.keys()
-        inherited = {} if "head" in given else limits.values
-        if {"min_pressure", "max_pressure"} & given:
-            check_order(Record(record.where, inherited | record.values), findings, "pressure")
-        if "static_head" in given and "head" not in given:
-            findings.fault(record.where, "static_head is a reservoir's, and this has no head")
-        pressures = {"min_pressure", "max_pressure"}
-        if "elevation" in given:
-            continue
-        if pressures & given or ("head" not in given and pressures & limits.values.keys()):
-            findings.fault(record.where, "has a pressure limit but no elevation to measure it from")
-        elif not {"head", "min_head"} & given:
-            findings.fault(record.where, "a junction needs an elevation (or a min_head)")
-
-
-def _check_pipes(pipes: Sheet, findings: Findings) -> None:
-    by_id = index_by_id(pipes, findings)
-    for record in (record for record in pipes.records if record.sound):
-        values = record.values
-        if values.get("parallel") and values.get("check_valve"):
-            findings.fault(record.where, "a pipe with a check valve cannot be doubled")
-        if values.get("parallel") and "diameter" not in values:
-            findings.fault(record.where, "parallel needs the diameter of the existing pipe")
-        if "same_size_as" in values and "diameter" in values:
-            findings.fault(record.where, "an existing pipe has its size; drop same_size_as")
-        if "max_pressure" in values and "diameter" not in values:
-            findings.fault(
-                record.where, "max_pressure is an existing pipe's; a new one takes the catalogue's"
-            )
-        if values.get("same_size_as") == values["id"]:
-            findings.fault(record.where, "same_size_as names the pipe itself")
-        check_reference(record, "same_size_as", by_id, "pipe", findings)
-
-
-def _check_roughness(headloss: Record, pipes: Sheet, catalog: Sheet, findings: Findings) -> None:
-    if "roughness" not in headloss.values:
-        name = schema.ROUGHNESS[headloss.values["law"]].spellings[:2][-1]
-        every_size_has_one = all("roughness" in r.values or not r.sound for r in catalog.records)
-        lacking = [
-            record.values["id"]
-            for record in pipes.records
-            if record.sound
-            and "roughness" not in record.values
-            and ("diameter" in record.values or not every_size_has_one)
-        ]
-        if lacking:
-            findings.fault(
-                headloss.where, f"{name} is missing, and pipes {listing(lacking)} have none"
-            )
-    if schema.ROUGHNESS[headloss.values["law"]].units:
-        records = [headloss, *pipes.records, *catalog.records]
-        smallest = min((r.values.get("diameter", 30.0) for r in records), default=30.0)
-        for record in records:
-            if record.values.get("roughness", 0.0) >= record.values.get("diameter", smallest):
-                findings.fault(record.where, "roughness is as large as a bore; check its unit")
-
-
-def _check_supply(nodes: dict[str, Record], pipes: Sheet, findings: Findings) -> None:
-    """Every node must reach a reservoir, and the flows of its network must be able to balance."""
-    links = ((record.values["from"], record.values["to"]) for record in pipes.records)
-    for group in components(nodes, links):
-        if not all(nodes[name].sound for name in group):
-            continue
-        members = [Node(**nodes[name].values) for name in group]
-        reservoirs = [node for node in members if node.head is not None]
-        if len(reservoirs) == 0 and not any("head" in r.values for r in nodes.values()):
-            findings.fault(nodes[group[0]].where, "no node has a head, so there is no reservoir")
-            return
-        if not reservoirs:
-            for name in group:
-                findings.fault(nodes[name].where, "is not connected to any reservoir")
-        elif fault := _imbalance(members):
-            findings.fault(nodes[reservoirs[0].id].where, fault)
-
-
-def _imbalance(network: Sequence[Node]) -> str | None:
-    demands = [node.demand or 0.0 for node in network]
-    supplied = any(node.head is not None and (node.demand or 0.0) < 0 for node in network)
-    if any(node.balances for node in network) or (
-        supplied and abs(sum(demands)) <= 1e-9 * sum(map(abs, demands))
-    ):
-        return None
-    return (
-        f"no reservoir balances this network (its demands add up to {sum(demands):.6g} m3/s); "
-        "leave the demand of the source blank"
-    )
-
-
-def _check_ground(nodes: Sheet, pipes: Sheet, catalog: Sheet, findings: Findings) -> None:
-    if any("max_pressure" in record.values for record in (*catalog.records, *pipes.records)):
-        for record in nodes.records:
-            if record.sound and not record.values.keys() & {"elevation", "head"}:
-                findings.fault(record.where, "needs an elevation, as pipes have pressure classes")
-
-
-def _check_loads(case: WaterCase, pipes: Sheet, findings: Findings) -> None:
-    for record in pipes.records if case.loads else ():
-        if "flow" in record.values:
-            findings.fault(record.where, "a given flow cannot follow the demands of load cases")
-    for load in case.loads:
-        by_id = {node.id: node for node in load.nodes}
-        for group in components(by_id, ((pipe.start, pipe.end) for pipe in case.pipes)):
-            if fault := _imbalance([by_id[name] for name in group]):
-                findings.fault(f"load {load.name!r}", fault)
-    findings.raise_faults()
-
-
-def _check_one_way(
-    case: WaterCase, places: Mapping[str, str], findings: Findings, when: str
-) -> None:
-    """Check valves and pumps must let the water reach every demand."""
-    if not any(pipe.check_valve for pipe in case.pipes):
-        return
-    onward: dict[str, list[str]] = {node.id: [] for node in case.nodes}
-    for pipe in case.pipes:
-        onward[pipe.start].append(pipe.end)
-        onward[pipe.end] += [] if pipe.check_valve else [pipe.start]
-    reached = [node.id for node in case.nodes if node.balances or (node.demand or 0.0) < 0]
-    wet = set(reached)
-    for node in reached:
-        fresh = set(onward[node]) - wet
-        wet |= fresh
-        reached += fresh
-    dry = (node.id for node in case.nodes if node.id not in wet and node.demand)
-    if names := listing(dry):
-        for pipe in case.pipes:
-            if pipe.check_valve and pipe.end in wet and pipe.start not in wet:
-                message = f"lets no water back, so none reaches nodes {names}{when}"
-                findings.fault(places[pipe.id], message)
-
-
-def _warn_of_own_limits(case: WaterCase, draft: Draft) -> None:
-    for entry in draft.request.settings_in("limits"):
-        for name in ("min_pressure", "max_pressure"):
-            own = [n.id for n in case.nodes if n.head is None and getattr(n, name) is not None]
-            if own and entry.field_in(schema.WATER_LIMITS) == name:
-                draft.findings.warn(
-                    entry.where,
-                    f"nodes {listing(own)} keep their own {name}; "
-                    f"--set 'nodes.*.{name}=none' lifts those",
-                )
-
-
-def _warn_of_surprises(case: WaterCase, findings: Findings) -> None:
-    listed = {size.roughness for size in case.catalog} - {None}
-    overruled = [
-        pipe.id
-        for pipe in case.pipes
-        if pipe.diameter is None
-        and pipe.roughness is not None
-        and any(not isclose(pipe.roughness, each or 0.0) for each in listed)
-    ]
-    if overruled:
-        findings.warn(
-            "pipes",
-            f"the catalogue's roughness comes before that of new pipes {listing(overruled)}",
-        )
-    drawn = (node.demand for each in case.load_cases.values() for node in each.nodes)
-    if not any(drawn) and not any(pipe.flow for pipe in case.pipes):
-        findings.warn("nodes", "none has a demand, so nothing flows and any size will do")
-    if all(pipe.flow is None for pipe in case.pipes):
-        return
-    branches = grow_forest(case).branches
-    feeder = {branch.far: branch for branch in branches}
-    starved = {
-        feeder[branch.near].pipe.id: None
-        for branch in branches
-        if branch.pipe.flow is not None
-        and branch.near in feeder
-        and feeder[branch.near].pipe.flow is None
-        and 0 <= feeder[branch.near].flow < branch.flow
-    }
-    if starved:
-        findings.warn(
-            "pipes",
-            f"pipes {listing(starved)} have no given flow, so they carry the demands beyond them, "
-            "which is less than the given flow of a pipe that they feed",
-        )

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pipeopt.runners.building import build
     from pipeopt.runners.comparing import compare
-    from pipeopt.runners.figures import profile
     from pipeopt.runners.plugins import formulation
     from pipeopt.runners.reproducing import reproduce
     from pipeopt.runners.result import Result
@@ -21,7 +20,6 @@ __all__ = [
     "check",
     "compare",
     "formulation",
-    "profile",
     "read_sweep",
     "reproduce",
     "save",
@@ -36,7 +34,6 @@ _HOMES = {
     "check": "solving",
     "compare": "comparing",
     "formulation": "plugins",
-    "profile": "figures",
     "read_sweep": "sweeps.journal",
     "reproduce": "reproducing",
     "save": "saving",

@@ -11,13 +11,14 @@ from pipeopt.data.errors import NoDesignError, UnfitError
 from pipeopt.data.output import write_files
 from pipeopt.models.algebra import Model
 from pipeopt.runners import model_files
+from pipeopt.runners.choosing import default_method, method_named, why_unfit
+from pipeopt.runners.judging import concluded, diagnose
 from pipeopt.runners.method import Formulated, Method, Outcome, imported
-from pipeopt.runners.registry import default_method, method_named, why_unfit
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import SOLVERS, Solver, solver_named
 from pipeopt.runners.solvers.inspection import class_of
 from pipeopt.runners.solvers.terms import Budget
-from pipeopt.runners.solving import budget_of, check_arguments, concluded, diagnose
+from pipeopt.runners.solving import budget_of, check_arguments
 
 
 class Built:

@@ -1,6 +1,6 @@
 """Run several methods and solvers on one case."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -10,11 +10,12 @@ import pandas as pd
 
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import UnfitError
+from pipeopt.runners.choosing import compared_by_default
 from pipeopt.runners.comparison import summary
 from pipeopt.runners.method import Method
-from pipeopt.runners.registry import METHODS, compared_by_default, method_named
+from pipeopt.runners.pairs import check_options, options_of, pairs_of
+from pipeopt.runners.registry import METHODS
 from pipeopt.runners.result import Result
-from pipeopt.runners.solvers import check_owners, options_for, solver_named
 from pipeopt.runners.solvers.terms import INTERRUPTED, Status
 from pipeopt.runners.solving import check_arguments, solve
 
@@ -24,6 +25,9 @@ _PIPES_A_SECOND = 500
 SIDE_BY_SIDE_PIPES = 1000
 GRACE_SECONDS = 20
 """For start-up, and for solvers that notice the limit late."""
+
+_Ends = Generator[tuple[int, Result], None, None]
+"""Each run's position and result, as it ends."""
 
 
 def compare(
@@ -78,7 +82,7 @@ def solve_each(
     check_arguments(case, time_limit, gap)
     pairs = pairs_of(compared_by_default(case) if methods is None else methods, solvers)
     if solver_options:
-        check_owners(solver_options, [method.solver_of(solver) for method, solver in pairs])
+        check_options(pairs, solver_options)
         if not any(method.solvers for method, _ in pairs):
             raise InputError("none of these methods uses a solver, so none takes its options")
     if seed is not None and not any("seed" in method.options for method, _ in pairs):
@@ -87,7 +91,7 @@ def solve_each(
     limit = time_limit or max(DEFAULT_SECONDS, round(len(case.pipes) / _PIPES_A_SECOND))
     runs = []
     for method, solver in pairs:
-        own = options_for(method.solver_of(solver), solver_options) if method.solvers else None
+        own = options_of(method, solver, solver_options)
         # The searches of looped networks have default limits of their own.
         seconds = limit if method.builds == "branched" else time_limit
         keywords = {"solver_options": own, "time_limit": seconds, "gap": gap}
@@ -97,9 +101,10 @@ def solve_each(
     tell = progress or (lambda message: None)
     # Those searches also use every core themselves.
     if len(case.pipes) >= SIDE_BY_SIDE_PIPES and all(m.builds == "branched" for m, _ in pairs):
-        results = _side_by_side(case, runs, limit, tell)
+        ends = _side_by_side(case, runs, limit, tell)
     else:
-        results = _in_turn(case, runs, tell)
+        ends = _in_turn(case, runs, tell)
+    results = _until_interrupted(case, runs, ends)
     stated = f"each run had the default time limit of {limit} s; --time-limit sets another"
     for index, (run, result) in enumerate(zip(runs, results, strict=True)):
         if (
@@ -113,31 +118,25 @@ def solve_each(
     return results
 
 
-def _in_turn(case: Case, runs: Sequence[_Run], tell: Callable[[str], None]) -> list[Result]:
+def _in_turn(case: Case, runs: Sequence[_Run], tell: Callable[[str], None]) -> _Ends:
     def report(stage: str, message: str) -> None:
         tell(f"{stage}: {message}")
 
-    results: list[Result] = []
-    for number, run in enumerate(runs, start=1):
-        tell(stage := f"{run.method.name} ({number} of {len(runs)})")
-        if any(result.reason == INTERRUPTED for result in results):
-            results.append(run.skipped(case, "the comparison was stopped by Ctrl-C"))
-        else:
-            results.append(run.perform(case, partial(report, stage)))
-    return results
+    for index, run in enumerate(runs):
+        tell(stage := f"{run.method.name} ({index + 1} of {len(runs)})")
+        yield index, run.perform(case, partial(report, stage))
 
 
 def _side_by_side(
     case: Case, runs: Sequence[_Run], limit: float, tell: Callable[[str], None]
-) -> list[Result]:
+) -> _Ends:
     """Building a large model cannot be interrupted, so a run that overstays is stopped."""
     from pipeopt.runners.processes import crash_of, side_by_side
 
     most = 1.1 * limit + GRACE_SECONDS * (1 + len(case.pipes) / 50_000)
-    results: dict[int, Result] = {}
     tell(f"0 of {len(runs)} runs done, each within {limit:g} s")
     with closing(side_by_side([partial(run.perform, case) for run in runs], None, most)) as ends:
-        for index, ended in ends:
+        for done, (index, ended) in enumerate(ends, start=1):
             if isinstance(ended, TimeoutError):
                 stopped = runs[index].skipped(case, "it overran the time limit, and was stopped")
                 ended = replace(stopped, status="no-solution", seconds=most)
@@ -145,9 +144,23 @@ def _side_by_side(
                 if not (crash := crash_of(ended)):
                     raise ended
                 ended = replace(runs[index].skipped(case, crash), status="no-solution")
-            results[index] = replace(ended, case=case)
-            tell(f"{len(results)} of {len(runs)} runs done, each within {limit:g} s")
-    return [results[index] for index in range(len(runs))]
+            yield index, replace(ended, case=case)
+            tell(f"{done} of {len(runs)} runs done, each within {limit:g} s")
+
+
+def _until_interrupted(case: Case, runs: Sequence[_Run], ends: _Ends) -> list[Result]:
+    """Ctrl-C loses no design that has been found."""
+    results = [run.skipped(case, "the comparison was stopped by Ctrl-C") for run in runs]
+    try:
+        with closing(ends):
+            for index, result in ends:
+                results[index] = result
+                if result.reason == INTERRUPTED:
+                    break
+    except KeyboardInterrupt:
+        if not any(result.verified for result in results):
+            raise
+    return results
 
 
 def _unless_refuted(claim: Result, results: Sequence[Result]) -> Result:
@@ -163,25 +176,6 @@ def _unless_refuted(claim: Result, results: Sequence[Result]) -> Result:
                 f"{other.cost:,.0f}, so it proves nothing"
             )
             status: Status = "feasible" if claim.verified else "no-solution"
-            return replace(claim, status=status, bound=None, notes=(*claim.notes, note))
+            claim = replace(claim, status=status, bound=None, violations=())
+            return replace(claim, notes=(*claim.notes, note), reason="" if claim.verified else note)
     return claim
-
-
-def pairs_of(
-    methods: Sequence[str], solvers: Sequence[str] | None
-) -> list[tuple[Method, str | None]]:
-    """Each method on each solver. A procedure that uses none comes once."""
-    named: list[str | None] = [None]
-    if solvers is not None:
-        named = [solver_named(name).name for name in _names(solvers, "solver")]
-    return [
-        (method, solver)
-        for method in map(method_named, _names(methods, "method"))
-        for solver in (named if method.solvers else [None])
-    ]
-
-
-def _names(names: Sequence[str], what: str) -> list[str]:
-    if not len(names):
-        raise InputError(f"name at least one {what}")
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))

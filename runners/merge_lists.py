@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeopt.models.numerics import Array, Values
-from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 
 
 class MergeList(NamedTuple):
@@ -91,11 +90,3 @@ def thinning(head: Array, cost: Array, most: int) -> tuple[Array, float]:
     lowest = np.flatnonzero(above_line == np.minimum.reduceat(above_line, first)[band])
     kept = np.union1d(lowest[np.diff(band[lowest], prepend=-1) > 0], [0, len(cost) - 1])
     return kept, float((cost[kept[:-1]] - cost[kept[1:] - 1]).max())
-
-
-def after_thinning(cost: float, error: float, budget: Budget) -> tuple[float | None, str]:
-    """The bound that is left when thinning may have cost `error`, and why it was done."""
-    if not error:
-        return cost, ""
-    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
-    return cost - error if error <= cost else None, f"{cause}, so the longest lists were thinned"

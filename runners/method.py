@@ -1,7 +1,7 @@
 """What a method declares about itself, and what it hands back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -41,6 +41,15 @@ class Outcome:
         return cls(
             design, answer.objective, answer.bound, answer.infeasible, answer.size, answer.reason
         )
+
+    def or_earlier(self, earlier: "Outcome") -> "Outcome":
+        """Of two tries at one problem, the cheaper design with the higher bound."""
+        bound = max(
+            (each.bound for each in (earlier, self) if each.bound is not None), default=None
+        )
+        if earlier.cost is not None and (self.cost is None or earlier.cost < self.cost):
+            return replace(earlier, bound=bound, reason=self.reason, size=self.size or earlier.size)
+        return replace(self, bound=bound)
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from pipeopt.data import Case, Design, InputError
-from pipeopt.data.errors import NoDesignError, UnfitError, unknown_name
+from pipeopt.data.errors import NoDesignError, UnfitError, listing, unknown_name
 from pipeopt.data.settings import KINDS
 from pipeopt.runners.method import Formulated, Method, Outcome
 from pipeopt.runners.registry import METHODS
-from pipeopt.runners.solvers import SOLVERS, Solver
+from pipeopt.runners.solvers import SOLVERS, Solver, options_for
 from pipeopt.runners.solvers.terms import Budget
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -104,8 +104,12 @@ class Plugin:
                 raise UnfitError(f"{self.name} uses no solver, so it cannot run on {solver.name}")
             return Outcome(made, heuristic=True)
         engine = solver_that_takes(made.model, solver)
+        own = options_for(engine.name, budget.options) or {}
         with self._blamed():
-            outcome = solved(made, solver or engine.with_options(budget.options), budget)
+            outcome = solved(made, solver or engine.with_options(own), budget)
+        if others := listing(key for key in budget.options if key not in own):
+            note = f"it ran on {engine.name}, so without the options {others}"
+            outcome = replace(outcome, notes=(*outcome.notes, note))
         if self.proves:
             return outcome
         reason = "its model has no solution" if outcome.infeasible else outcome.reason

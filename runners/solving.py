@@ -4,21 +4,20 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from numbers import Real
-from typing import Literal
 
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
 from pipeopt.data.water import WaterCase
-from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.choosing import default_method, method_named, why_unfit
+from pipeopt.runners.judging import concluded, verifier_of, with_first
+from pipeopt.runners.method import Method
 from pipeopt.runners.overheads import import_pyomo
-from pipeopt.runners.registry import METHODS, default_method, method_named, why_unfit
+from pipeopt.runners.registry import METHODS
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers import Solver, solver_named
-from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget, status_of
-from pipeopt.runners.verification import Verification
-from pipeopt.runners.water.fit import has_loops, limits_its_segments
+from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget
+from pipeopt.runners.water.fit import limits_its_segments
 
 _DEFAULT_MILP_SECONDS = 300
 """On hundreds of pipes a proof can take days, and a user who names no method wants a design."""
@@ -47,11 +46,11 @@ def solve(
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
     # Imports are start-up, and stay off the clock.
-    if chosen.solvers:
+    if chosen.name != "merge":  # It alone has no need of Pyomo.
         import_pyomo()
     engine = solver_for(chosen, solver, solver_options)
     chosen.load()
-    _verifier(case)
+    verifier_of(case)
 
     started = time.monotonic()
     budget = budget_of(time_limit, gap, progress)
@@ -91,7 +90,7 @@ def check(case: Case, design: Design) -> Result:
         raise InputError("expected a Design whose lifts are metres by the ID of each pump")
     if design.lifts and case.kind != "water":
         raise InputError(f"{case.name} is a {case.kind} case, which has no pumps to give a lift")
-    verify = _verifier(case)
+    verify = verifier_of(case)
     started = time.monotonic()
     found = verify(case, design)
     holds = not found.violations
@@ -106,7 +105,7 @@ def check(case: Case, design: Design) -> Result:
         cost=found.cost,
         seconds=time.monotonic() - started,
         design=design,
-        reason="" if holds else _with_first("the design does not hold", found.violations),
+        reason="" if holds else with_first("the design does not hold", found.violations),
         violations=tuple(found.violations),
         notes=(*(priced if design.continuous else ()), *found.warnings),
         tables=found.tables,
@@ -180,89 +179,3 @@ def _run(
     return concluded(
         case, method, replace(outcome, solver=solver.name) if solver else outcome, budget
     )
-
-
-def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> Result:
-    """The method's claim, verified."""
-    if outcome.design and (sizes := _sizes_of(outcome.design, method)) != method.sizes:
-        note = (
-            f'it declares sizes="{method.sizes}", but its design is {sizes}, and is shown as that'
-        )
-        method, outcome = (
-            replace(method, sizes=sizes),
-            replace(outcome, notes=(*outcome.notes, note)),
-        )
-    result = Result(
-        case,
-        method.name,
-        outcome.solver,
-        status_of(None, None, outcome.infeasible, budget.gap),
-        (replace(method, meaning="heuristic") if outcome.heuristic else method).cost_meaning,
-        bound=outcome.bound,
-        size=outcome.size,
-        reason=outcome.reason,
-        notes=outcome.notes,
-        details=outcome.details,
-    )
-    if outcome.infeasible:
-        causes = list(outcome.causes) or diagnose(case, method, budget)
-        reason = _with_first("no design meets the limits", causes)
-        return replace(result, bound=None, reason=reason, violations=tuple(causes))
-    if outcome.design is None:
-        reason = _with_first(outcome.reason, list(outcome.causes))
-        return replace(result, reason=reason, violations=outcome.causes)
-
-    found = _verifier(case)(case, outcome.design)
-    claimed, cost = outcome.cost, found.cost
-    if claimed is not None and cost is not None and _differ(claimed, cost):
-        found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
-    if cost is None or found.violations:
-        reason = _with_first("the design that was found does not hold", found.violations)
-        return replace(result, reason=reason, violations=tuple(found.violations))
-    bound = outcome.bound
-    if outcome.objective is not None and _differ(outcome.objective, cost):
-        bound = None
-        found.warnings.append(
-            f"the objective, {outcome.objective:,.2f}, is not the cost, so nothing is proven"
-        )
-    if bound is not None and bound > cost - 1e-12 * abs(cost):
-        # Rounding may put a bound a hair above the cost. Any further above, it is no bound.
-        bound = cost if bound <= cost + 1e-5 * max(abs(cost), 1) else None
-    return replace(
-        result,
-        status=status_of(cost, bound, False, budget.gap),
-        verified=True,
-        cost=cost,
-        bound=bound,
-        design=outcome.design,
-        notes=(*outcome.notes, *found.warnings),
-        tables=found.tables,
-    )
-
-
-def _sizes_of(design: Design, method: Method) -> Literal["single", "split", "continuous"]:
-    """A user's model may lay more freely than it says."""
-    if design.continuous:
-        return "continuous"
-    is_split = any(len({s.diameter for s in run}) > 1 for run in design.segments.values())
-    return "split" if is_split and method.sizes == "single" else method.sizes
-
-
-def _differ(claimed: float, cost: float) -> bool:
-    return abs(claimed - cost) > 1e-5 * max(abs(cost), 1)
-
-
-def _with_first(reason: str, causes: list[str]) -> str:
-    more = f" (and {len(causes) - 1:,} more)" if len(causes) > 1 else ""
-    return f"{reason}: {causes[0]}{more}" if causes else reason
-
-
-def _verifier(case: Case) -> Callable[[Case, Design], Verification]:
-    return import_module(f"pipeopt.runners.{case.kind}.verify").verify
-
-
-def diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
-    if method.builds != "branched" or (isinstance(case, WaterCase) and has_loops(case)):
-        return []
-    module = import_module(f"pipeopt.runners.{case.kind}.diagnosis")
-    return list(module.diagnose(case, method.sizes, budget))

@@ -11,7 +11,7 @@ from networks import random_case
 
 from pipeopt.data import Design, InputError, Segment, load
 from pipeopt.models import Tree
-from pipeopt.runners import build, compare, formulation, registry, solve
+from pipeopt.runners import build, choosing, compare, formulation, solve
 
 FIVE_LINK = 4_835_600
 PAGE = (Path(__file__).parent.parent / "docs" / "formulations.md").read_text(encoding="utf-8")
@@ -143,7 +143,7 @@ def test_an_entry_point(tmp_path, monkeypatch, caplog):
     (info / "METADATA").write_text("Name: theirs\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[pipeopt.methods]\na = gone\nb = their_models\n")
     monkeypatch.syspath_prepend(tmp_path)
-    registry._load_entry_points.cache_clear()
+    choosing._load_entry_points.cache_clear()
     assert solve(load("five-link"), "my-milp").cost == FIVE_LINK
     assert "the plugin gone failed" in caplog.text
     del sys.modules["their_models"]
@@ -280,3 +280,10 @@ def test_a_sweep_names_the_file_of_a_fault(cli, plugin):
     path = plugin("tree = Tree(case)", "tree = {}[0]")
     (row,) = cli("sweep", "five-link", "--plugin", path, "--methods", "my-milp", "--json").json
     assert re.match(r"my-milp failed at my_model.py line \d+: KeyError", row["reason"])
+
+
+def test_options_reach_the_solver_that_a_plugin_picks(cli, plugin):
+    flags = ("--plugin", plugin(), "--methods", "my-milp", "--json", "--solver-option")
+    (result,) = cli("compare", "five-link", *flags, "ipopt:tol=1e-8").json
+    assert result["notes"] == ["it ran on highs, so without the options 'ipopt:tol'"]
+    assert "HiGHS has no option 'speed'" in cli("compare", "five-link", *flags, "highs:speed=1").err

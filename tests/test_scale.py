@@ -246,3 +246,20 @@ assert scipy.stats.norm.cdf(0) == 0.5
 from scipy.spatial import KDTree
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_ctrl_c_keeps_the_runs_that_have_finished():
+    @formulation("stopped")
+    def stopped(case):
+        raise KeyboardInterrupt
+
+    table = compare(load("five-link"), ["merge", "stopped", "milp"])
+    assert list(table["status"]) == ["optimal", "skipped", "skipped"]
+    with pytest.raises(KeyboardInterrupt):
+        compare(load("five-link"), ["stopped", "merge"])
+
+
+def test_a_milp_that_runs_out_of_time_keeps_the_proof_of_its_start(generated):
+    case = generated(200, "bushy")
+    result = solve(case, "milp", from_merge=True, solver_options={"mip_max_nodes": 0})
+    assert (result.status, result.cost) == ("optimal", pytest.approx(solve(case, "merge").cost))

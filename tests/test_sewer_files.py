@@ -6,8 +6,9 @@ from sewers import random_sewer, sewer_case
 
 from pipeopt.data import InputError, load
 from pipeopt.data.generate import sewer_files
-from pipeopt.runners import profile, solve
+from pipeopt.runners import solve
 from pipeopt.runners.bench import benchmarks
+from pipeopt.runners.figures import profile
 from pipeopt.runners.figures.canvas import picture
 from pipeopt.runners.figures.sewer import path_between
 

@@ -17,6 +17,9 @@ _STEP = 1e-6
 SHUT = 1e8
 """The slope of a loss against a flow that a check valve or a pump holds back."""
 
+CAPACITY_EXPONENT = 2.6
+"""At one loss of head, a pipe carries about this power of its bore."""
+
 
 class Curves:
     """Flows are signed, and in multiples of `unit` m³/s, which keeps them near one for a solver."""
@@ -51,7 +54,9 @@ class Curves:
         carries = {id(size): bore for size, bore in carrying_bores(case)}
         main = np.array([carries.get(id(o.size), 0.0) for o in self.options])
         main = np.where(main > 0, main, self._main[0])
-        self.bore = (main**2.6 + self._doubled * self._beside[0] ** 2.6) ** (1 / 2.6)
+        self.bore = (
+            main**CAPACITY_EXPONENT + self._doubled * self._beside[0] ** CAPACITY_EXPONENT
+        ) ** (1 / CAPACITY_EXPONENT)
         """Of one pipe that would carry about as much."""
         self.one_way = np.array([pipe.check_valve for pipe, _ in flat])
         self.devices = {index: p.device for index, (p, _) in enumerate(flat) if p.device}
@@ -140,7 +145,7 @@ class Curves:
             main = self._loss_in(self._main, flow / (1 + np.exp(-odds)), which)
             return np.log(main / self._loss_in(self._beside, flow / (1 + np.exp(odds)), which))
 
-        odds = 2.6 * np.log(self._main[0][which] / self._beside[0][which])
+        odds = CAPACITY_EXPONENT * np.log(self._main[0][which] / self._beside[0][which])
         error, slope = imbalance(odds), np.full(len(flow), 1.9)
         for _ in range(60):
             if abs(error).max() < 1e-13:

@@ -104,7 +104,7 @@ class Network:
 
     def way(self, pipe: str) -> int:
         """Off the loops, whether the water runs as the pipe is drawn."""
-        return 1 if self.off_loop[pipe].downstream == self.off_loop[pipe].pipe.end else -1
+        return devices.way(self.off_loop[pipe])
 
     def by_id(self, at_nodes: Any) -> dict[str, Any]:
         return {node.id: at_nodes[index] for index, node in enumerate(self.case.nodes)}

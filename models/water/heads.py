@@ -35,14 +35,17 @@ def _drop(branch: Branch, losses: Mapping[str, Range]) -> Range:
     return Range(least, most) if branch.sign > 0 else Range(-most, -least)
 
 
+def _beyond(near: Range, drop: Range) -> Range:
+    return Range(near.low - drop.high, near.high - drop.low)
+
+
 def reachable_heads(
     forest: Forest, limits: Mapping[str, Range], losses: Mapping[str, Range]
 ) -> dict[str, Range]:
     """What the roots can bring to each node, whatever that does to the others."""
     heads = {root: limits[root] for root in forest.roots}
     for branch in forest.branches:
-        drop, near = _drop(branch, losses), heads[branch.near]
-        heads[branch.far] = Range(near.low - drop.high, near.high - drop.low)
+        heads[branch.far] = _beyond(heads[branch.near], _drop(branch, losses))
     return heads
 
 
@@ -64,8 +67,7 @@ def head_windows(
     """Each node's head in any design that holds. One empty window proves that there is none."""
     heads = needed_heads(forest, limits, losses)
     for branch in forest.branches:
-        drop, near = _drop(branch, losses), heads[branch.near]
-        reachable = Range(near.low - drop.high, near.high - drop.low)
+        reachable = _beyond(heads[branch.near], _drop(branch, losses))
         heads[branch.far] = heads[branch.far].within(reachable)
     return heads
 

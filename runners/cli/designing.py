@@ -22,6 +22,7 @@ from pipeopt.runners.cli.arguments import (
 )
 from pipeopt.runners.cli.opening import CaseSource, open_design, takes_case
 from pipeopt.runners.cli.terminal import progress_line, say
+from pipeopt.runners.overheads import import_pyomo
 
 _EXIT_SECONDS = 1.0
 """About what Python takes before a command begins, and after the result is printed."""
@@ -153,11 +154,12 @@ def _less_start_up(
     case: Case, method: str | None, solver: str | None, time_limit: float | None, started: float
 ) -> float | None:
     """A search uses all the time that it is given, so there the limit holds for the command."""
-    from pipeopt.runners.registry import default_method, method_named
+    from pipeopt.runners.choosing import default_method, method_named
 
     chosen = default_method(case, solver) if method is None else method_named(method)
     if time_limit is None or not time_limit > 0 or chosen.builds == "branched":
         return time_limit
+    import_pyomo()
     chosen.load()
     return max(time_limit - (time.monotonic() - started) - _EXIT_SECONDS, time_limit / 2)
 

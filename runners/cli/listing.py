@@ -33,7 +33,7 @@ def cases(as_json: AsJson = False) -> None:
 
 def methods(plugins: Plugins = None, as_json: AsJson = False) -> None:
     """List the methods, and what the cost of each means."""
-    from pipeopt.runners.registry import every_method
+    from pipeopt.runners.choosing import every_method
 
     load_plugins(plugins)
     rows = [

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeopt.models.looped import nlp
 from pipeopt.models.looped.conduits import Conduits
+from pipeopt.models.looped.curves import CAPACITY_EXPONENT
 from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.looped.states import Evaluator, State
 from pipeopt.models.numerics import Array, Values
@@ -49,12 +50,12 @@ class Continuous:
         return best
 
     def whole_bores(self, bore: Array) -> Array:
-        return np.bincount(self.conduits.pipe, bore**2.6) ** (1 / 2.6)
+        return np.bincount(self.conduits.pipe, bore**CAPACITY_EXPONENT) ** (1 / CAPACITY_EXPONENT)
 
     def _start(self, bore: Array, lift: Array) -> State:
         conduits = self.conduits
-        old = np.bincount(conduits.pipe, ~conduits.is_new * conduits.largest**2.6)
-        new = np.maximum(bore**2.6 - old, 0)[conduits.pipe] ** (1 / 2.6)
+        old = np.bincount(conduits.pipe, ~conduits.is_new * conduits.largest**CAPACITY_EXPONENT)
+        new = np.maximum(bore**CAPACITY_EXPONENT - old, 0)[conduits.pipe] ** (1 / CAPACITY_EXPONENT)
         return self._simulate(new, lift, np.ones(len(new), bool))
 
     def _simulate(self, bore: Array, lift: Array, laid: Array) -> State:

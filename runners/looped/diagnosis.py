@@ -3,7 +3,7 @@
 from pipeopt.data.errors import metres
 from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.ranges import SLACK
-from pipeopt.runners.water.diagnosis import why_no_class, why_no_size
+from pipeopt.runners.water.unsizable import why_no_class, why_no_size
 
 
 def plain_causes(problem: LoopedProblem, sizes: str) -> tuple[str, ...]:

@@ -42,8 +42,7 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> Outcome:
         if searched.design is None:
             raise
         outcome = Outcome(reason=INTERRUPTED)
-    if searched.cost is not None and (outcome.cost is None or searched.cost < outcome.cost):
-        return replace(outcome, design=searched.design, cost=searched.cost, infeasible=False)
+    outcome = outcome.or_earlier(replace(searched, details={}))
     return outcome if outcome.design else replace(outcome, causes=trees.causes(case, best, budget))
 
 

@@ -130,6 +130,8 @@ def _size(case: WaterCase, left_out: tuple[str, ...], budget: Budget) -> Tree:
     )
     if not any(objection(uncapped) for objection in fit.AGAINST_MERGING):
         sized = merge.run(uncapped, budget)
+        if sized.reason == INTERRUPTED:
+            raise KeyboardInterrupt
         if sized.design is None or uncapped == tree or not verify(tree, sized.design).violations:
             return Tree(left_out, sized, 0.0)
     return Tree(left_out, linear.run_milp(tree, SOLVERS["highs"], budget), 0.0)

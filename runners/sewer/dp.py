@@ -20,14 +20,13 @@ from pipeopt.models.sewer.problem import Laid, SewerProblem
 from pipeopt.models.sewer.reach import Fit, Reach, shallowest
 from pipeopt.runners.merge_lists import (
     MergeList,
-    after_thinning,
     in_parallel,
     thinning,
     undominated,
 )
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer.fit import may_pay_to_go_deeper
-from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.solvers.terms import OUT_OF_TIME, Budget
 
 WAYS_STORED = 10_000_000
 """Beyond it lists are thinned, and the bound accounts for what that can cost."""
@@ -62,8 +61,16 @@ def run(case: SewerCase, budget: Budget) -> Outcome:
     if laid is None:
         return Outcome(infeasible=bound == inf, reason=reason)
     cost = problem.cost(laid)
-    inexact = status_of(cost, bound, False, budget.gap) != "optimal"
+    inexact = not budget.is_met_by(cost, bound)
     return Outcome(problem.design(laid), cost, bound, reason=reason, heuristic=inexact)
+
+
+def _after_thinning(cost: float, error: float, budget: Budget) -> tuple[float | None, str]:
+    """The bound that is left when thinning may have cost `error`, and why it was done."""
+    if not error:
+        return cost, ""
+    cause = "memory ran short" if budget.seconds_left else OUT_OF_TIME
+    return cost - error if error <= cost else None, f"{cause}, so the longest lists were thinned"
 
 
 def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
@@ -85,7 +92,7 @@ def search(problem: SewerProblem, reach: Reach, budget: Budget) -> Found:
         return Found(None, inf)
 
     doubt = may_pay_to_go_deeper(problem.case)
-    bound, reason = after_thinning(cost, error, budget)
+    bound, reason = _after_thinning(cost, error, budget)
     bound = None if doubt else bound
     laid = {name: Laid(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
     if problem.case.limits.max_drop is not None:

@@ -31,6 +31,9 @@ class Budget:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
+    def is_met_by(self, cost: float | None, bound: float | None) -> bool:
+        return status_of(cost, bound, False, self.gap) == "optimal"
+
     def require_time(self) -> None:
         if not self.seconds_left:
             raise TimeoutError(OUT_OF_TIME)

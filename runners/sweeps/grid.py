@@ -11,10 +11,9 @@ from math import prod
 from typing import Any
 
 from pipeopt.data import Case, InputError
-from pipeopt.runners.comparing import pairs_of
+from pipeopt.runners.choosing import default_method, every_method
 from pipeopt.runners.method import Method
-from pipeopt.runners.registry import default_method, every_method
-from pipeopt.runners.solvers import check_owners, options_for
+from pipeopt.runners.pairs import check_options, options_of, pairs_of
 from pipeopt.runners.solving import check_limits
 from pipeopt.runners.sweeps.runs import Run, column_of
 
@@ -64,7 +63,7 @@ def runs_of(
     for option in asked - {key for run in runs.values() for key in run.settings}:
         raise InputError(f"none of these methods takes {option}")
     if options := settings.get("solver_options"):
-        check_owners(options, {r.method.solver_of(r.solver) for r in runs.values() if r.method})
+        check_options([(r.method, r.solver) for r in runs.values() if r.method], options)
     return list(runs.values())
 
 
@@ -108,10 +107,8 @@ def _taken_by(
     taken = {
         k: value for k, value in settings.items() if k in ("time_limit", "gap", *method.options)
     }
-    if method.solvers and settings.get("solver_options"):
-        own = options_for(method.solver_of(solver), settings["solver_options"])
-        taken |= {"solver_options": own} if own else {}
-    return taken
+    own = options_of(method, solver, settings.get("solver_options"))
+    return taken | ({"solver_options": own} if own else {})
 
 
 def _fingerprint(case: Case | InputError) -> str:

@@ -8,19 +8,16 @@ from itertools import compress
 import numpy as np
 
 from pipeopt.data.errors import metres
-from pipeopt.data.forest import Branch, Forest
-from pipeopt.data.water import Pipe, WaterCase
+from pipeopt.data.forest import Forest
+from pipeopt.data.water import WaterCase
 from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.water import shortfall
-from pipeopt.models.water.devices import runs_backwards
 from pipeopt.models.water.families import FamilyChoices
-from pipeopt.models.water.headloss import friction_gradient, speed
 from pipeopt.models.water.heads import reachable_heads
-from pipeopt.models.water.options import catalogue_as_circles, pipe_options, tied_groups
-from pipeopt.models.water.pressures import Pressures
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.solvers import SOLVERS
 from pipeopt.runners.solvers.terms import Budget
+from pipeopt.runners.water.unsizable import why_no_size
 
 _SECONDS_FOR_CONFLICTS = 20
 
@@ -51,69 +48,6 @@ def _continuous_losses(case: WaterCase) -> tuple[list[str], Sequence[Mapping[str
     choices = FamilyChoices(case)
     unsizable = compress(choices.first.ids, np.ravel(~choices.sizable.any(axis=0)))
     return list(dict.fromkeys(unsizable)), choices.first.losses_between(*choices.loss_range)
-
-
-def why_no_size(
-    case: WaterCase, pipe: Pipe, branches: Sequence[Branch | None], pressures: Pressures
-) -> str:
-    """`branches` are the pipe under each load, or None where its flow is not known."""
-    if fault := why_no_class(case, pipe, pressures):
-        return fault
-    for (load, each), branch in zip(case.load_cases.items(), branches, strict=True):
-        if branch and not pipe_options(each, [branch])[pipe.id]:
-            return _why_not_at_this_flow(each, branch) + case.under(load)
-    return _why_none_in_common(case, pipe)
-
-
-def why_no_class(case: WaterCase, pipe: Pipe, pressures: Pressures) -> str | None:
-    new = [size for size in case.catalog if pipe.takes(size.material)]
-    sizes = [None] if pipe.diameter else new
-    if any(pressures.stands(pipe.id, size) for size in sizes):
-        return None
-    strongest = metres(max(pressures.rating(pipe.id, size) for size in sizes))
-    return (
-        f"pipe {pipe.id!r} has a static pressure of {metres(pressures.least(pipe.id))}, and "
-        f"{'it' if pipe.diameter else 'the strongest class'} stands {strongest}"
-    )
-
-
-def _why_none_in_common(case: WaterCase, pipe: Pipe) -> str:
-    rules = [
-        *(["in a class that stands its pressure"] if case.has_classes else []),
-        *(["under every load"] if case.loads else []),
-    ]
-    if any(pipe.id in group for group in tied_groups(case)):
-        rules.append("and also the pipes that same_size_as ties it to")
-    return f"no size fits pipe {pipe.id!r} {', '.join(rules)}"
-
-
-def _why_not_at_this_flow(case: WaterCase, branch: Branch) -> str:
-    pipe, flow, limits = branch.pipe, abs(branch.flow), case.limits
-    if runs_backwards(branch):
-        return (
-            f"water must pass from {pipe.end!r} to {pipe.start!r}, but {pipe.id!r} lets none back"
-        )
-    walls = [
-        (flow / barrels, bore, case.new_roughness(pipe, size))
-        for size, bore, barrels in zip(case.catalog, *catalogue_as_circles(case), strict=True)
-        if pipe.takes(size.material)
-    ]
-    opening = f"no size fits pipe {pipe.id!r}: the catalogue gives"
-    if pipe.diameter is not None:
-        walls = [(flow, pipe.diameter, case.existing_roughness(pipe))]
-        doubled = ", doubled or not" if pipe.parallel else ""
-        opening = f"the existing pipe {pipe.id!r} breaks a limit{doubled}: alone it has"
-    speeds = [float(speed(*wall[:2])) for wall in walls]
-    gradients = [float(friction_gradient(case.headloss, *wall)) for wall in walls]
-    findings = []
-    for name, values, unit, least, most in (
-        ("velocity", speeds, " m/s", limits.min_velocity, limits.max_velocity),
-        ("gradient", gradients, "", limits.min_gradient, limits.max_gradient),
-    ):
-        rules = [f"{end}_{name} {v:g}{unit}" for end, v in (("min", least), ("max", most)) if v]
-        span = " to ".join(dict.fromkeys(f"{v:.4g}" for v in (min(values), max(values))))
-        findings += [f"a {name} of {span}{unit} against {' and '.join(rules)}"] if rules else []
-    return f"{opening} {', and '.join(findings)}"
 
 
 def _out_of_reach(

@@ -16,7 +16,7 @@ from pipeopt.models.water.continuous import ContinuousProblem, has_an_empty
 from pipeopt.models.water.families import FamilyChoices
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS
-from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.solvers.terms import Budget
 from pipeopt.runners.water.linear import run_split_lp
 
 _MOST_ROUNDS = 8
@@ -46,14 +46,14 @@ def choose(choices: FamilyChoices, solve: Solve, budget: Budget) -> Outcome:
             prices = duality.usable(problem, prices)
         costs = np.where(sizable, [duality.cheapest_pipes(p, prices)[0] for p in problems], inf)
         bound = max(bound, costs.min(axis=0).sum() + duality.cheapest_heads(first, prices, windows))
-        if status_of(best.cost, bound, False, budget.gap) == "optimal":
+        if budget.is_met_by(best.cost, bound):
             break
         # A weaker class looks free wherever the present one does not bind.
         weaker = choices.ratings < np.take_along_axis(choices.ratings, places[None], axis=0)
         places = np.where(weaker, inf, costs).argmin(axis=0)[first.leader]
     if best.design is None:
         return best
-    if status_of(best.cost, bound, False, budget.gap) != "optimal":
+    if not budget.is_met_by(best.cost, bound):
         note = "the multipliers chose each pipe's material and class, but do not prove that choice"
         best = replace(best, notes=(*best.notes, note))
     return replace(best, bound=float(bound))

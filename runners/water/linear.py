@@ -13,10 +13,12 @@ from pipeopt.models.water import milp, open_loop_lp, shares, split_lp
 from pipeopt.models.water.problem import SizingProblem
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
-from pipeopt.runners.solvers.terms import Answer, Budget, status_of
+from pipeopt.runners.solvers.terms import INTERRUPTED, Answer, Budget
 from pipeopt.runners.water import merge, multipliers, pricing
 from pipeopt.runners.water.fit import AGAINST_MERGING
 from pipeopt.runners.water.starting import first_answer, held, start_at
+
+_SECONDS_TO_EXPLAIN = 10
 
 
 def run_split_lp(case: WaterCase, solver: Solver, budget: Budget, explain: bool = True) -> Outcome:
@@ -35,16 +37,22 @@ def run_milp(case: WaterCase, solver: Solver, budget: Budget, from_merge: bool =
     if solver.name != "highs":
         raise UnfitError(f"{solver.name} is not given a start; use highs with from_merge")
     merged = merge.run(case, budget.fraction(0.5).quietly())
-    if merged.design is None or merged.cost is None:
+    if merged.design is None or merged.reason == INTERRUPTED:
         return merged
     problem = SizingProblem.of(case).pruned(split=False)
     model = milp.build(problem)
     start_at(model, problem, merged.design)
-    answer = solver.solve(model, budget, warm_start=True)
-    found = _outcome(milp, case, problem, model, answer, explain=False)
-    if found.cost is None or found.cost > merged.cost:
-        found = replace(found, design=merged.design, cost=merged.cost, infeasible=False)
-    return replace(found, notes=(f"started from the design of merge, at {merged.cost:,.2f}",))
+    answer = solver.solve(model, budget.or_default_limit(), warm_start=True)
+    own = "none" if answer.bound is None else f"{answer.bound:,.2f}"
+    note = (
+        f"started from the design of merge, at {merged.cost:,.2f}; the solver's own bound is {own}"
+    )
+    found = Outcome.of(answer, lambda: shares.read_design(model, problem)).or_earlier(merged)
+    return replace(
+        found,
+        notes=(note,),
+        reason="" if budget.is_met_by(found.cost, found.bound) else found.reason,
+    )
 
 
 def _run(
@@ -55,42 +63,30 @@ def _run(
         raise UnfitError(f"{solver.name} cannot choose {choice}; use highs or glpk")
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True)
-    by_prices = split and solver.takes_arrays and pricing.suits(problem)
-    if by_prices and (priced := pricing.solve(form, case, problem, solver, budget)):
-        return priced
+    priced = Outcome()
+    if split and solver.takes_arrays and pricing.suits(problem):
+        priced = pricing.solve(form, case, problem, solver, budget)
+        if priced.details or not budget.seconds_left:
+            return priced
     problem = problem.pruned(split)
     if not all(problem.options.values()):
         return Outcome(infeasible=True)
     model = form.build(problem)
 
     def outcome_of(answer: Answer) -> Outcome:
-        return _outcome(form, case, problem, model, answer, explain)
+        outcome = Outcome.of(answer, lambda: shares.read_design(model, problem))
+        details = explained(form, case, problem, model, answer) if explain else {}
+        return replace(outcome, details=details)
 
     is_hard = (split and problem.is_cut) or len(model.exceeds)
     budget = budget.or_default_limit() if split and is_hard else budget
     if not (is_hard and solver.takes_arrays):
-        return outcome_of(solver.solve(model, budget))
+        return outcome_of(solver.solve(model, budget)).or_earlier(priced)
     first = outcome_of(first_answer(model, problem, solver, budget.quietly()))
-    if first.infeasible or status_of(first.cost, first.bound, False, budget.gap) == "optimal":
+    if first.infeasible or budget.is_met_by(first.cost, first.bound):
         return first
-    found = outcome_of(solver.solve(model, budget, warm_start=first.design is not None))
-    bound = max((each.bound for each in (first, found) if each.bound is not None), default=None)
-    if first.cost is not None and (found.cost is None or first.cost < found.cost):
-        return replace(first, bound=bound, reason=found.reason)
-    return replace(found, bound=bound)
-
-
-def _outcome(
-    form: ModuleType,
-    case: WaterCase,
-    problem: SizingProblem,
-    model: Model,
-    answer: Answer,
-    explain: bool,
-) -> Outcome:
-    outcome = Outcome.of(answer, lambda: shares.read_design(model, problem))
-    details = explained(form, case, problem, model, answer) if explain else {}
-    return replace(outcome, details=details)
+    answer = solver.solve(model, budget, warm_start=first.design is not None)
+    return outcome_of(answer).or_earlier(first)
 
 
 def explained(
@@ -99,10 +95,18 @@ def explained(
     """The multipliers of a split design. A MILP has none, so its whole choices are fixed first."""
     if answer.objective is None or problem.is_cut:
         return {}
-    if not (duals := answer.duals):
-        whole = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+    duals = answer.duals
+    if (
+        whole := []
+        if duals
+        else [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+    ):
         with held([(variable, round(variable.value or 0)) for variable in whole]):
-            duals = SOLVERS["highs"].solve(model, Budget(), relaxed=True).duals
+            duals = (
+                SOLVERS["highs"]
+                .solve(model, Budget().at_most(_SECONDS_TO_EXPLAIN), relaxed=True)
+                .duals
+            )
     blocks = zip(model.under.values(), problem.loads, strict=True)
     return (
         multipliers.table(case, [form.head_prices(b, tree, duals) for b, tree in blocks])

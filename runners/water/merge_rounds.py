@@ -8,7 +8,7 @@ can have cost.
 import numpy as np
 
 from pipeopt.runners.merge_lists import MergeList, in_parallel, in_series, thinning
-from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Budget, status_of
+from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Budget
 from pipeopt.runners.water.interior import forecast
 from pipeopt.runners.water.merge_bounds import Bounds
 from pipeopt.runners.water.merge_tree import Choice, MergeTree
@@ -29,7 +29,7 @@ def close_in(tree: MergeTree, budget: Budget) -> tuple[Choice, float, str]:
 
     def is_proven() -> bool:
         budget.report_search(best.cost, bound)
-        return status_of(best.cost, bound, False, budget.gap) == "optimal"
+        return budget.is_met_by(best.cost, bound)
 
     try:
         while not is_proven():

@@ -16,7 +16,7 @@ from pipeopt.models.water.duality import Prices
 from pipeopt.models.water.families import FamilyChoices
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.solvers import SOLVERS, Solver
-from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.solvers.terms import Budget
 from pipeopt.runners.water import families, multipliers
 
 _MOST_ROUNDS = 60
@@ -76,7 +76,7 @@ def _solve(
                 best = Outcome(design, cost, size=answer.size, details=details)
             budget.report_search(cost, bound)
             nothing_new = np.isclose(tried, diameter, rtol=1e-6, atol=0).any(axis=0).all()
-            if status_of(best.cost, bound, False, budget.gap) == "optimal" or nothing_new:
+            if budget.is_met_by(best.cost, bound) or nothing_new:
                 break
         # An LP overshoots where it has no tangent yet, and one laid out there is too steep to use.
         touches += [np.minimum(diameter, 1.3 * np.max(touches, axis=0)), priced]

@@ -2,6 +2,7 @@
 
 The forecast picks one or two for each pipe. The solver's duals then price every other, and any
 that would save money is let in, so the optimum and its multipliers are those of the whole LP.
+Where the duals are not unique, the forecast's own prices may give the proof and the multipliers.
 """
 
 from dataclasses import replace
@@ -38,8 +39,8 @@ def suits(problem: SizingProblem) -> bool:
 
 def solve(
     form: ModuleType, case: WaterCase, problem: SizingProblem, solver: Solver, budget: Budget
-) -> Outcome | None:
-    """None if that has proven nothing, and the whole LP is still to be solved."""
+) -> Outcome:
+    """It has multipliers only if it is proven. Otherwise the whole LP is still to be solved."""
     flat = FlatTree(problem.base)
     shares, _, foreseen = forecast(flat, budget)
     kept, prices = shares * np.maximum(abs(flat.drop), 1) > 1e-6, foreseen
@@ -60,8 +61,8 @@ def solve(
             if status_of(best.cost, best.bound, False, min(budget.gap, 1e-7)) == "optimal":
                 return _explained(replace(best, reason=""), case, flat, foreseen)
         if not budget.seconds_left:
-            return best
-    return None
+            break
+    return best
 
 
 def _explained(outcome: Outcome, case: WaterCase, flat: FlatTree, prices: Array) -> Outcome:

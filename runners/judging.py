@@ -1,0 +1,100 @@
+"""A method's claim becomes a result once the verifier has seen it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Literal
+
+from pipeopt.data import Case, Design
+from pipeopt.data.water import WaterCase
+from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.result import Result
+from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.verification import Verification
+from pipeopt.runners.water.fit import has_loops
+
+
+def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> Result:
+    """The method's claim, verified."""
+    if outcome.design and (sizes := _sizes_of(outcome.design, method)) != method.sizes:
+        note = (
+            f'it declares sizes="{method.sizes}", but its design is {sizes}, and is shown as that'
+        )
+        method, outcome = (
+            replace(method, sizes=sizes),
+            replace(outcome, notes=(*outcome.notes, note)),
+        )
+    result = Result(
+        case,
+        method.name,
+        outcome.solver,
+        status_of(None, None, outcome.infeasible, budget.gap),
+        (replace(method, meaning="heuristic") if outcome.heuristic else method).cost_meaning,
+        bound=outcome.bound,
+        size=outcome.size,
+        reason=outcome.reason,
+        notes=outcome.notes,
+        details=outcome.details,
+    )
+    if outcome.infeasible:
+        causes = list(outcome.causes) or diagnose(case, method, budget)
+        reason = with_first("no design meets the limits", causes)
+        return replace(result, bound=None, reason=reason, violations=tuple(causes))
+    if outcome.design is None:
+        reason = with_first(outcome.reason, list(outcome.causes))
+        return replace(result, reason=reason, violations=outcome.causes)
+
+    found = verifier_of(case)(case, outcome.design)
+    claimed, cost = outcome.cost, found.cost
+    if claimed is not None and cost is not None and _differ(claimed, cost):
+        found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
+    if cost is None or found.violations:
+        reason = with_first("the design that was found does not hold", found.violations)
+        return replace(result, reason=reason, violations=tuple(found.violations))
+    bound = outcome.bound
+    if outcome.objective is not None and _differ(outcome.objective, cost):
+        bound = None
+        found.warnings.append(
+            f"the objective, {outcome.objective:,.2f}, is not the cost, so nothing is proven"
+        )
+    if bound is not None and bound > cost - 1e-12 * abs(cost):
+        # Rounding may put a bound a hair above the cost. Any further above, it is no bound.
+        bound = cost if bound <= cost + 1e-5 * max(abs(cost), 1) else None
+    return replace(
+        result,
+        status=status_of(cost, bound, False, budget.gap),
+        verified=True,
+        cost=cost,
+        bound=bound,
+        design=outcome.design,
+        notes=(*outcome.notes, *found.warnings),
+        tables=found.tables,
+    )
+
+
+def _sizes_of(design: Design, method: Method) -> Literal["single", "split", "continuous"]:
+    """A user's model may lay more freely than it says."""
+    if design.continuous:
+        return "continuous"
+    is_split = any(len({s.diameter for s in run}) > 1 for run in design.segments.values())
+    return "split" if is_split and method.sizes == "single" else method.sizes
+
+
+def _differ(claimed: float, cost: float) -> bool:
+    return abs(claimed - cost) > 1e-5 * max(abs(cost), 1)
+
+
+def with_first(reason: str, causes: list[str]) -> str:
+    more = f" (and {len(causes) - 1:,} more)" if len(causes) > 1 else ""
+    return f"{reason}: {causes[0]}{more}" if causes else reason
+
+
+def verifier_of(case: Case) -> Callable[[Case, Design], Verification]:
+    return import_module(f"pipeopt.runners.{case.kind}.verify").verify
+
+
+def diagnose(case: Case, method: Method, budget: Budget) -> list[str]:
+    if method.builds != "branched" or (isinstance(case, WaterCase) and has_loops(case)):
+        return []
+    module = import_module(f"pipeopt.runners.{case.kind}.diagnosis")
+    return list(module.diagnose(case, method.sizes, budget))
