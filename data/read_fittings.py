@@ -12,7 +12,7 @@ from pipeopt.data.items import read_items
 from pipeopt.data.numerals import known_id
 from pipeopt.data.read_common import check_reference
 from pipeopt.data.records import Record
-from pipeopt.data.spanning import SpanningTree
+from pipeopt.data.spanning import pipes_on_loops
 from pipeopt.data.water import Device, Node, Pipe, Pump, WaterCase
 
 _ENERGY = ("tariff_per_kwh", "hours_per_day", "life_years", "discount_rate")
@@ -114,7 +114,7 @@ def with_fittings(case: WaterCase, fittings: Sequence[Record], findings: Finding
 
 def _inlet_ends(case: WaterCase) -> dict[str, str]:
     """Where water enters each pipe: as the demands send it, or on a loop as it is drawn."""
-    looped = {pipe for mesh in SpanningTree(case).meshes() for pipe in mesh}
+    looped = pipes_on_loops(case)
     branches = [b for each in case.load_cases.values() for b in grow_forest(each).branches]
     ends = dict.fromkeys(looped, "start")
     for branch in sorted(branches, key=lambda branch: not branch.flow):

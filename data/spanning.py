@@ -86,3 +86,7 @@ def cut_off(case: WaterCase, left_out: Collection[str]) -> list[str]:
     links = ((pipe.start, pipe.end) for pipe in case.pipes if pipe.id not in gone)
     groups = components((node.id for node in case.nodes), links)
     return [name for group in groups if roots.isdisjoint(group) for name in group]
+
+
+def pipes_on_loops(case: WaterCase) -> set[str]:
+    return {pipe for mesh in SpanningTree(case).meshes() for pipe in mesh}

@@ -1,6 +1,7 @@
 """A pressurised network. Every quantity is in SI units, and None means not given."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -173,16 +174,20 @@ class WaterCase(Case):
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "derived"}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
-    def load_cases(self) -> dict[str, "WaterCase"]:
+    def load_cases(self) -> Mapping[str, "WaterCase"]:
         """The network under each load, the base first, as a case of that load alone."""
-        others = {
+        return self._under_each_load if self.loads else {BASE_LOAD: self}
+
+    @cached_property
+    def _under_each_load(self) -> dict[str, "WaterCase"]:
+        loads = (Load(BASE_LOAD, self.nodes, self.limits), *self.loads)
+        return {
             load.name: replace(self, nodes=load.nodes, limits=load.limits, loads=())
-            for load in self.loads
+            for load in loads
         }
-        return {BASE_LOAD: replace(self, loads=()) if others else self, **others}
 
     def under(self, load: str) -> str:
         """The end of a message about one load case."""

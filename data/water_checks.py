@@ -1,12 +1,13 @@
 """The faults and surprises of a water case that no single cell shows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import isclose
 
 from pipeopt.data import schema
 from pipeopt.data.draft import Draft
 from pipeopt.data.errors import Findings, listing
-from pipeopt.data.forest import components, grow_forest
+from pipeopt.data.forest import components, grow_forest, networks_of
 from pipeopt.data.read_common import (
     check_reference,
     index_by_id,
@@ -118,9 +119,8 @@ def check_loads(case: WaterCase, pipes: Sheet, findings: Findings) -> None:
         if "flow" in record.values:
             findings.fault(record.where, "a given flow cannot follow the demands of load cases")
     for load in case.loads:
-        by_id = {node.id: node for node in load.nodes}
-        for group in components(by_id, ((pipe.start, pipe.end) for pipe in case.pipes)):
-            if fault := _imbalance([by_id[name] for name in group]):
+        for network in networks_of(replace(case, nodes=load.nodes)):
+            if fault := _imbalance(network):
                 findings.fault(f"load {load.name!r}", fault)
     findings.raise_faults()
 

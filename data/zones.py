@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from pipeopt.data.forest import components
-from pipeopt.data.spanning import SpanningTree
+from pipeopt.data.spanning import pipes_on_loops
 from pipeopt.data.water import Pipe, WaterCase
 
 
@@ -59,5 +59,5 @@ def may_exceed_static(case: WaterCase) -> bool:
     if any(node.head is None and (node.demand or 0.0) < 0 for node in nodes):
         return True
     pumps = {p.id: p.device for p in case.pipes if p.device and p.device.kind == "pump"}
-    meshes = SpanningTree(case).meshes() if pumps else []
-    return any(pump.power for pump in pumps.values()) or any(pumps.keys() & m for m in meshes)
+    looped = pipes_on_loops(case) if pumps else set()
+    return any(pump.power for pump in pumps.values()) or bool(pumps.keys() & looped)

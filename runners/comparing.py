@@ -14,7 +14,7 @@ from pipeopt.runners.choosing import compared_by_default
 from pipeopt.runners.comparison import summary
 from pipeopt.runners.method import Method
 from pipeopt.runners.pairs import check_options, options_of, pairs_of
-from pipeopt.runners.registry import METHODS
+from pipeopt.runners.registry import adopt
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers.terms import INTERRUPTED, Status
 from pipeopt.runners.solving import check_arguments, solve
@@ -57,8 +57,7 @@ class _Run(NamedTuple):
     keywords: dict[str, Any]
 
     def perform(self, case: Case, progress: Callable[[str], None] | None = None) -> Result:
-        if self.method.is_plugin:
-            METHODS[self.method.name] = self.method
+        adopt(self.method)
         try:
             return solve(case, self.method.name, self.solver, progress=progress, **self.keywords)
         except UnfitError as unfit:

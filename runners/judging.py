@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
-from typing import Literal
 
 from pipeopt.data import Case, Design
 from pipeopt.data.water import WaterCase
-from pipeopt.runners.method import Method, Outcome
+from pipeopt.runners.method import Method, Outcome, Sizes
 from pipeopt.runners.result import Result
 from pipeopt.runners.solvers.terms import Budget, status_of
 from pipeopt.runners.verification import Verification
@@ -72,7 +71,7 @@ def concluded(case: Case, method: Method, outcome: Outcome, budget: Budget) -> R
     )
 
 
-def _sizes_of(design: Design, method: Method) -> Literal["single", "split", "continuous"]:
+def _sizes_of(design: Design, method: Method) -> Sizes:
     """A user's model may lay more freely than it says."""
     if design.continuous:
         return "continuous"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from math import inf
 from typing import TYPE_CHECKING, Any, Literal
 
 from pipeopt.data import Case, Design
@@ -12,6 +13,8 @@ from pipeopt.runners.solvers.terms import Answer, ModelSize
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Sizes = Literal["single", "split", "continuous"]
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Method:
     summary: str
     meaning: Literal["exact", "bound", "heuristic"]
     """`bound` is the optimum of a relaxation: no design with one size a pipe is cheaper."""
-    sizes: Literal["single", "split", "continuous"]
+    sizes: Sizes
     solvers: tuple[str, ...]
     """Those that it can run on, best first. None for a procedure that needs no solver."""
     runner: str | Callable[..., Outcome]
@@ -91,6 +94,9 @@ class Method:
     any_solver: bool = False
     """Also runs on the other solvers that Pyomo knows."""
     is_plugin: bool = False
+    needs_pyomo: bool = True
+    seconds_as_default: float = inf
+    """Its time limit for a user who names neither a method nor a limit."""
 
     @property
     def cost_meaning(self) -> str:

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from pipeopt.data import Case, Design, InputError
-from pipeopt.data.errors import NoDesignError, UnfitError, listing, unknown_name
+from pipeopt.data.errors import NoDesignError, UnfitError, in_one_line, listing, unknown_name
 from pipeopt.data.settings import KINDS
-from pipeopt.runners.method import Formulated, Method, Outcome
+from pipeopt.runners.method import Formulated, Method, Outcome, Sizes
 from pipeopt.runners.registry import METHODS
 from pipeopt.runners.solvers import SOLVERS, Solver, options_for
 from pipeopt.runners.solvers.terms import Budget
@@ -31,7 +31,7 @@ def formulation(
     *,
     kind: str = "water",
     meaning: Literal["exact", "bound", "heuristic"] = "heuristic",
-    sizes: Literal["single", "split", "continuous"] = "single",
+    sizes: Sizes = "single",
 ) -> Callable[[Function], Function]:
     """Register a function as the method `name`.
 
@@ -45,7 +45,7 @@ def formulation(
     for what, value, valid in (
         ("kind", kind, KINDS),
         ("meaning", meaning, ("exact", "bound", "heuristic")),
-        ("sizes", sizes, ("single", "split", "continuous")),
+        ("sizes", sizes, get_args(Sizes)),
     ):
         if value not in valid:
             raise InputError(unknown_name(what, str(value), valid))
@@ -154,5 +154,5 @@ def _users_code(name: str, file: str, file_name: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
         where = f" at {file_name} line {lines[-1]}" if lines else ""
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        cause = in_one_line(error)
         raise PluginError(f"{name} failed{where}: {cause}") from error

@@ -61,6 +61,8 @@ METHODS = {
             ("from_merge",),
             builder=f"{_WATER}.building:milp",
             any_solver=True,
+            # On hundreds of pipes a proof can take days, where the user wants a design.
+            seconds_as_default=300,
         ),
         Method(
             "merge",
@@ -72,6 +74,7 @@ METHODS = {
             f"{_WATER}.merge:run",
             (water.has_loops, *water.AGAINST_MERGING),
             ("nearest", "show_lists"),
+            needs_pyomo=False,
             model_of="milp",
         ),
         Method(
@@ -252,3 +255,9 @@ METHODS = {
         ),
     )
 }
+
+
+def adopt(method: Method) -> None:
+    """In another process, a plugin is known only from the run that brings it."""
+    if method.is_plugin:
+        METHODS[method.name] = method

@@ -9,7 +9,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 
 from pipeopt.data import Case, InputError
@@ -67,6 +66,8 @@ def in_notebook(result: Result) -> str:
 
 @cache
 def _templates() -> Any:
+    import jinja2
+
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

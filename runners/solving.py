@@ -19,9 +19,6 @@ from pipeopt.runners.solvers import Solver, solver_named
 from pipeopt.runners.solvers.terms import DEFAULT_GAP, Budget
 from pipeopt.runners.water.fit import limits_its_segments
 
-_DEFAULT_MILP_SECONDS = 300
-"""On hundreds of pipes a proof can take days, and a user who names no method wants a design."""
-
 
 def solve(
     case: Case,
@@ -46,9 +43,9 @@ def solve(
     if unfit := why_unfit(chosen, case):
         raise UnfitError(unfit)
     # Imports are start-up, and stay off the clock.
-    if chosen.name != "merge":  # It alone has no need of Pyomo.
+    if chosen.needs_pyomo:
         import_pyomo()
-    engine = solver_for(chosen, solver, solver_options)
+    engine = _solver_for(chosen, solver, solver_options)
     chosen.load()
     verifier_of(case)
 
@@ -56,14 +53,14 @@ def solve(
     budget = budget_of(time_limit, gap, progress)
     if chosen.is_plugin and engine is None:
         budget = replace(budget, options=solver_options or {})
-    if method is None and chosen.name == "milp":
-        budget = budget.or_default_limit(_DEFAULT_MILP_SECONDS)
+    if method is None:
+        budget = budget.or_default_limit(chosen.seconds_as_default)
     overall = budget.or_default_limit()
     result = _run(case, chosen, engine, budget, options)
     settled = result.status in ("optimal", "infeasible")
     if method is None and chosen.successor and not settled and overall.seconds_left:
         successor = METHODS[chosen.successor]
-        second = _run(case, successor, solver_for(successor, None, None), overall, {})
+        second = _run(case, successor, _solver_for(successor, None, None), overall, {})
         if result.cost is None or (second.cost or math.inf) <= result.cost + 1e-9 * abs(
             result.cost
         ):
@@ -147,7 +144,7 @@ def _check_options(method: Method, options: dict[str, object]) -> None:
         raise InputError(f"{method.name} has no option {option!r}{advice}")
 
 
-def solver_for(
+def _solver_for(
     method: Method, name: str | None, options: Mapping[str, object] | None
 ) -> Solver | None:
     """None for a procedure, and for a plugin that picks its solver by its model."""

@@ -53,6 +53,10 @@ class FlatTree:
         priced = self.priced(prices)
         return np.asarray(priced - self.spread(self.least(priced)))
 
+    def saving_beyond(self, kept: Array, prices: Array) -> float:
+        """What the options that `kept` leaves out would save, at these prices."""
+        return float(self.least(np.where(kept, self.reduced_costs(prices), np.inf)).sum())
+
     def bound(self, prices: Array) -> float:
         """Weak duality: at any prices, no design costs less, whether its pipes are split or not."""
         at_nodes = self.node_prices(prices)

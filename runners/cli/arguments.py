@@ -30,6 +30,9 @@ Seed = Annotated[int | None, typer.Option(help="Of the searches on looped networ
 SolverName = Annotated[
     str | None, typer.Option(help="From `pipeopt solvers`, or any that Pyomo knows.")
 ]
+SolverNames = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Default: each method's best.")
+]
 SolverOptions = Annotated[
     list[str] | None,
     typer.Option(metavar="KEY=VALUE", help="The solver's own; or SOLVER:KEY=VALUE. Repeatable."),

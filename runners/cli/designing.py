@@ -15,6 +15,7 @@ from pipeopt.runners.cli.arguments import (
     Out,
     Seed,
     SolverName,
+    SolverNames,
     SolverOptions,
     TimeLimit,
     solver_options_of,
@@ -92,9 +93,7 @@ def compare(
     methods: Annotated[
         str | None, typer.Option(metavar="A,B", help="Default: all for this kind of case.")
     ] = None,
-    solvers: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Default: each method's best.")
-    ] = None,
+    solvers: SolverNames = None,
     time_limit: TimeLimit = None,
     gap: Gap = None,
     out: Out = None,

@@ -117,8 +117,11 @@ def bench(
         warn(
             f"skipped {listing(missing)}: their cases are not bundled; name their folder by --data"
         )
-    styles = {"cost": ",.0f", "gap": ".3%", "seconds": ".1f", "target_cost": ",.0f"}
-    styles |= {
+    styles = {
+        "cost": ",.0f",
+        "gap": ".3%",
+        "seconds": ".1f",
+        "target_cost": ",.0f",
         "megabytes": ",.0f",
         "yardstick_seconds": ".1f",
         "times": ".3g",

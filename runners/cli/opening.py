@@ -70,15 +70,12 @@ class CaseSource:
     plugins: Plugins = None
 
     def open(self) -> Case:
-        self.load_plugins()
+        load_plugins(self.plugins)
         case = self.load()
         warn(*case.warnings)
         for assumption in case.assumptions:
             say(f"note: {assumption}", sys.stderr)
         return case
-
-    def load_plugins(self) -> None:
-        load_plugins(self.plugins)
 
     def load(self, more: Sequence[tuple[str, str, object]] = ()) -> Case:
         keep, parallel = (

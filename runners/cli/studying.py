@@ -13,6 +13,7 @@ from pipeopt.runners.cli.arguments import (
     AsJson,
     Gap,
     Seed,
+    SolverNames,
     SolverOptions,
     TimeLimit,
     assignments,
@@ -20,7 +21,7 @@ from pipeopt.runners.cli.arguments import (
     split_names,
     typed,
 )
-from pipeopt.runners.cli.opening import CaseSource, takes_cases
+from pipeopt.runners.cli.opening import CaseSource, load_plugins, takes_cases
 from pipeopt.runners.cli.terminal import progress_line, say, warn
 
 
@@ -30,9 +31,7 @@ def sweep(
     methods: Annotated[
         str | None, typer.Option(metavar="A,B", help="Default: each case's default.")
     ] = None,
-    solvers: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Default: each method's best.")
-    ] = None,
+    solvers: SolverNames = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,7 +60,7 @@ def sweep(
     from pipeopt.runners.sweeps.runs import column_of
     from pipeopt.runners.sweeps.sweeping import rows_of
 
-    sources[0].load_plugins()
+    load_plugins(sources[0].plugins)
     lists = assignments("--vary", vary)
     varied = {
         key: [typed(value) for value in split_names(text) or ()] for key, text in lists.items()

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Literal
 
 from pipeopt.data import Design, InputError
 from pipeopt.data.water import WaterCase
@@ -14,13 +13,12 @@ from pipeopt.models.looped.states import State
 from pipeopt.models.water.families import one_family_each
 from pipeopt.runners.looped.plans import ContinuousPlan, SizingPlan
 from pipeopt.runners.looped.workshop import Finding, Workshop
-from pipeopt.runners.method import Outcome
+from pipeopt.runners.method import Outcome, Sizes
 from pipeopt.runners.solvers import SOLVERS, Solver
 from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Budget
 from pipeopt.runners.water.verify import verify
 from pipeopt.runners.workers import Workers
 
-Sizes = Literal["single", "split", "continuous"]
 DEFAULT_SEED = 1
 _WORTHWHILE = 1e-5
 """A smaller part of the cost saved does not count as improving."""

@@ -11,7 +11,7 @@ from pipeopt.models.sewer.reach import Reach
 from pipeopt.runners.method import Outcome
 from pipeopt.runners.sewer import baseline, dp
 from pipeopt.runners.solvers import Solver
-from pipeopt.runners.solvers.terms import Budget, status_of
+from pipeopt.runners.solvers.terms import Budget
 
 
 def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
@@ -36,7 +36,7 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> Outcome:
             break
         laid = milp.read_laid(model, problem, reach.fits)
         best = min(best or laid, laid, key=problem.cost)
-        proven = status_of(problem.cost(best), bound, False, budget.gap) == "optimal"
+        proven = budget.is_met_by(problem.cost(best), bound)
         depths = priced_depths(problem, laid)
         if proven or answer.reason or depths in touches:
             break

@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 
 from pipeopt.data import InputError
+from pipeopt.data.errors import in_one_line
 from pipeopt.runners.processes import crash_of, side_by_side
 from pipeopt.runners.sweeps.runs import Row, Run, perform
 
@@ -39,4 +40,4 @@ def on_cluster(runs: Sequence[Run], address: str) -> Generator[Row, None, None]:
 
 
 def _crashed(run: Run, error: BaseException) -> Row:
-    return run.row("error", crash_of(error) or " ".join(f"{type(error).__name__}: {error}".split()))
+    return run.row("error", crash_of(error) or in_one_line(error))

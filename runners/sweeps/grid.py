@@ -41,6 +41,7 @@ def runs_of(
     known = {option for method in every_method().values() for option in method.options}
     of_runs = [key for key in vary if key in known or key in ("time_limit", "gap")]
     runs: dict[tuple[str, str], Run] = {}
+    release = version("pipeopt")
     for name, case, varied in _cases(sources, vary, of_runs):
         print_ = _fingerprint(case)
         for values in product(*(vary[key] for key in of_runs)):
@@ -55,7 +56,7 @@ def runs_of(
                     _identity(method),
                     solver,
                     sorted(taken.items()),
-                    version("pipeopt"),
+                    release,
                 )
                 key = _digest(repr((told, labels)))
                 runs[key, repr(labels)] = Run(key, labels, case, method, solver, taken)

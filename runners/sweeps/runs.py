@@ -11,7 +11,7 @@ from pipeopt.data.errors import UnfitError
 from pipeopt.runners import workers
 from pipeopt.runners.method import Method
 from pipeopt.runners.plugins import PluginError
-from pipeopt.runners.registry import METHODS
+from pipeopt.runners.registry import adopt
 from pipeopt.runners.solving import solve
 from pipeopt.runners.versions import versions
 
@@ -80,8 +80,7 @@ def perform(run: Run) -> Row:
         return run.row("error", str(run.case))
     try:
         with _ONE_AT_A_TIME, workers.alone():
-            if run.method.is_plugin:
-                METHODS[run.method.name] = run.method
+            adopt(run.method)
             result = solve(run.case, run.method.name, run.solver, **run.settings)
     except PluginError as error:
         return run.row("error", str(error))

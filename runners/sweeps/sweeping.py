@@ -90,9 +90,9 @@ def rows_of(
         if earlier.get(run.key, {}).get("status", "error") not in ("error", "skipped")
     }
     resumed, header = len(done), list(runs[0].row("", ""))
+    tally = Counter(row["status"] for row in done.values())
 
     def tell() -> None:
-        tally = Counter(row["status"] for row in done.values())
         parts = [f"{count:,} {status}" for status, count in tally.items()]
         parts += [f"{resumed:,} from before"] if resumed else []
         if progress is not None:
@@ -112,6 +112,7 @@ def rows_of(
             if journal and len(done) == resumed:  # Not sooner: a sweep may fail to start.
                 journal.write_table(header, list(done.values()))
             done[row["run"]] = row
+            tally[row["status"]] += 1
             if journal:
                 journal.add(row)
             tell()

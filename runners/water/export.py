@@ -11,7 +11,7 @@ from pipeopt.data.epanet.reading import EpanetOriginal
 from pipeopt.data.epanet.writing import Hour, Laid, Piece, law_for, new_epanet
 from pipeopt.data.errors import listing
 from pipeopt.data.inp import Model
-from pipeopt.data.spanning import SpanningTree
+from pipeopt.data.spanning import pipes_on_loops
 from pipeopt.data.water import BASE_LOAD, HeadLoss, Pipe, WaterCase
 from pipeopt.runners.result import Result
 from pipeopt.runners.verification import Verification
@@ -39,7 +39,7 @@ def epanet_model(result: Result) -> Model:
 def _fittings(analysis: Analysis) -> list[Fitting]:
     case, built, loads = analysis
     links = [(link, new) for link in case.pipes if (new := link.device) and (new.node or new.pipe)]
-    looped = {pipe for mesh in SpanningTree(case).meshes() for pipe in mesh} if links else set()
+    looped = pipes_on_loops(case) if links else set()
     return [
         Fitting(
             link,

@@ -2,7 +2,7 @@
 
 from pipeopt.data.errors import listing
 from pipeopt.data.forest import grow_forest, roots_of
-from pipeopt.data.spanning import SpanningTree
+from pipeopt.data.spanning import SpanningTree, pipes_on_loops
 from pipeopt.data.water import WaterCase
 from pipeopt.data.zones import may_exceed_static
 
@@ -31,7 +31,7 @@ def has_a_pump_or_valve_on_a_loop(case: WaterCase) -> str | None:
 
 
 def _on_loops(case: WaterCase, pipes: list[str]) -> list[str]:
-    looped = {pipe for mesh in SpanningTree(case).meshes() for pipe in mesh} if pipes else set()
+    looped = pipes_on_loops(case) if pipes else set()
     return [pipe for pipe in pipes if pipe in looped]
 
 

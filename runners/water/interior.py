@@ -40,7 +40,7 @@ def forecast(flat: FlatTree, budget: Budget) -> Forecast:
     within_reach = _within_reach(flat)
     likely = within_reach & _not_oversized(flat)
     found = _optimum(flat, likely, budget)
-    missed = flat.least(np.where(likely, flat.reduced_costs(found.prices), np.inf)).sum()
+    missed = flat.saving_beyond(likely, found.prices)
     is_whole = missed <= _GAP * (flat.cost * found.shares).sum() or not budget.seconds_left
     return found if is_whole else _optimum(flat, within_reach, budget)
 

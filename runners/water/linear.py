@@ -1,7 +1,9 @@
 """`split-lp`, `open-loop-lp` and `milp`: build the model, solve it, read the design back."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -95,24 +97,19 @@ def explained(
     """The multipliers of a split design. A MILP has none, so its whole choices are fixed first."""
     if answer.objective is None or problem.is_cut:
         return {}
-    duals = answer.duals
-    if (
-        whole := []
-        if duals
-        else [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-    ):
-        with held([(variable, round(variable.value or 0)) for variable in whole]):
-            duals = (
-                SOLVERS["highs"]
-                .solve(model, Budget().at_most(_SECONDS_TO_EXPLAIN), relaxed=True)
-                .duals
-            )
+    if not (duals := answer.duals or _duals_with_choices_held(model)):
+        return {}
     blocks = zip(model.under.values(), problem.loads, strict=True)
-    return (
-        multipliers.table(case, [form.head_prices(b, tree, duals) for b, tree in blocks])
-        if duals
-        else {}
-    )
+    return multipliers.table(case, [form.head_prices(b, tree, duals) for b, tree in blocks])
+
+
+def _duals_with_choices_held(model: Model) -> Mapping[Any, float]:
+    whole = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+    if not whole:
+        return {}
+    budget = Budget().at_most(_SECONDS_TO_EXPLAIN)
+    with held([(variable, round(variable.value or 0)) for variable in whole]):
+        return SOLVERS["highs"].solve(model, budget, relaxed=True).duals
 
 
 def _discrete_choice(case: WaterCase, problem: SizingProblem) -> str | None:

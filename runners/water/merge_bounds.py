@@ -22,6 +22,10 @@ _ALIGNED = 1e-11
 """Metres within which two edges are one."""
 
 
+class ShutOutError(Exception):
+    """Rounding has left nothing within the cutoff, not even the known design."""
+
+
 class Cells(NamedTuple):
     """For each cell, a value that a function of head is nowhere below in it."""
 
@@ -88,14 +92,14 @@ class Bounds:
         feeds = {n: self._fed(n, beyond[n]) for n in tree.heavy if tree.near[n] >= tree.count}
         least = {node: (fed + beyond[node].values).min() for node, fed in feeds.items()}
         total += sum(least.values())
-        cutoff = best.cost * (1 + 1e-9)
+        cutoff = best.cutoff
         for node in reversed(tree.heavy):
             budget.require_time()
             here = beyond.pop(node)
             rest = feeds[node] + (total - least[node]) if node in feeds else self.rest[node].values
             whole = rest + here.values
             if not len(open_ := np.flatnonzero(whole <= cutoff)):
-                raise ArithmeticError("rounding has shut out the best design")
+                raise ShutOutError
             kept = slice(open_[0], open_[-1] + 1)
             narrow = Cells(here.start + here.width * open_[0], here.width, rest[kept].copy())
             self.rest[node], self.windows[node] = narrow, (narrow.start, narrow.end)

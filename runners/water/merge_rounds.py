@@ -10,7 +10,7 @@ import numpy as np
 from pipeopt.runners.merge_lists import MergeList, in_parallel, in_series, thinning
 from pipeopt.runners.solvers.terms import INTERRUPTED, OUT_OF_TIME, Budget
 from pipeopt.runners.water.interior import forecast
-from pipeopt.runners.water.merge_bounds import Bounds
+from pipeopt.runners.water.merge_bounds import Bounds, ShutOutError
 from pipeopt.runners.water.merge_tree import Choice, MergeTree
 
 ENTRIES_STORED = 24_000_000
@@ -37,7 +37,7 @@ def close_in(tree: MergeTree, budget: Budget) -> tuple[Choice, float, str]:
             bound = max(bound, bounds.tighten(length, best, budget))
             if is_proven():
                 break
-            found, error = _merge_heavy(tree, bounds, length, best.cost, budget)
+            found, error = _merge_heavy(tree, bounds, length, best.cutoff, budget)
             best = min(best, found, key=lambda choice: choice.cost)
             bound = max(bound, min(found.cost - error, best.cost))
             if length == longest and best.cost - bound > 0.8 * gap and not is_proven():
@@ -47,13 +47,13 @@ def close_in(tree: MergeTree, budget: Budget) -> tuple[Choice, float, str]:
         return best, bound, OUT_OF_TIME
     except KeyboardInterrupt:
         return best, bound, INTERRUPTED
-    except ArithmeticError as rounding:
-        return best, bound, str(rounding)
+    except ShutOutError:
+        return best, bound, "rounding has shut out the best design"
     return best, bound, ""
 
 
 def _merge_heavy(
-    tree: MergeTree, bounds: Bounds, length: int, known: float, budget: Budget
+    tree: MergeTree, bounds: Bounds, length: int, cutoff: float, budget: Budget
 ) -> tuple[Choice, float]:
     """A design, and the most by which the optimum can be below it."""
     lists: dict[int, MergeList] = {}
@@ -65,11 +65,11 @@ def _merge_heavy(
         onward += [in_series(lists[far], *bounds.options[far], high) for far in bounds.onward[node]]
         error = sum(errors.pop(far) for far in bounds.onward[node])
         if not all(len(each.head) for each in onward):
-            raise ArithmeticError("rounding has shut out the best design")
+            raise ShutOutError
         merged = in_parallel([each.from_head(low) for each in onward])
-        merged = bounds.worth_keeping(node, merged, known * (1 + 1e-9) + error)
+        merged = bounds.worth_keeping(node, merged, cutoff + error)
         kept, lost = thinning(*merged, length)
         lists[node], errors[node] = merged.only(kept), error + lost
     if not all(len(each.head) for each in lists.values()):
-        raise ArithmeticError("rounding has shut out the best design")
+        raise ShutOutError
     return tree.trace_back(lists), sum(errors.values())

@@ -23,6 +23,11 @@ class Choice(NamedTuple):
     options: dict[str, Option]
     heads: list[float]
 
+    @property
+    def cutoff(self) -> float:
+        """A bound above this rules out any design as good, rounding allowed for."""
+        return self.cost * (1 + 1e-9)
+
 
 class MergeTree:
     """A node is `heavy` if its list, or one beyond it, is too long to be merged as it comes.

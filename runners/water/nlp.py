@@ -40,7 +40,7 @@ def _solve(
     if problem.is_plainly_infeasible:
         return Outcome(infeasible=True), None
     by_cuts = "NLP" not in solver.classes
-    diameter = first_guess(problem)
+    diameter = _first_guess(problem)
     touches = [problem.smallest_useful, np.sqrt(problem.smallest_useful * diameter), diameter]
     best = Outcome(reason="the diameters of the tied pipes did not settle")
     bound, rounds, prices = 0.0, 0, None
@@ -95,7 +95,7 @@ def _ties_are_infeasible(problem: ContinuousProblem, diameter: Array, budget: Bu
     return SOLVERS["highs"].solve(model, budget).infeasible
 
 
-def first_guess(problem: ContinuousProblem) -> Array:
+def _first_guess(problem: ContinuousProblem) -> Array:
     at_one_metre_a_second = np.sqrt(4 * problem.flow / np.pi)[problem.leader]
     return np.minimum(np.maximum(at_one_metre_a_second, problem.smallest_useful), problem.largest)
 

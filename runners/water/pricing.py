@@ -53,8 +53,7 @@ def solve(
         if answer.objective is not None and answer.duals:
             found = Outcome.of(answer, partial(read_design, model, fewer))
             prices = flat.branch_prices(form.head_prices(model.under[0], fewer.base, answer.duals))
-            saving = flat.least(np.where(kept, flat.reduced_costs(prices), np.inf)).sum()
-            if saving <= 1e-10 * answer.objective:
+            if flat.saving_beyond(kept, prices) <= 1e-10 * answer.objective:
                 return _explained(found, case, flat, prices)
             # Like pipes leave the solver a choice of duals, of which few suit the whole LP.
             best = replace(found, bound=best.bound, reason=OUT_OF_TIME)
