@@ -10,7 +10,7 @@ from pipeopt.data import Design, Segment
 from pipeopt.data.network.forest import grow_forest
 from pipeopt.models.looped.problem import LoopedProblem
 from pipeopt.models.looped.problem.conduits import Conduits
-from pipeopt.models.looped.problem.evaluation import Evaluator
+from pipeopt.models.looped.problem.evaluation import SteadyEvaluator
 from pipeopt.models.looped.problem.layout_candidates import LayoutProblem
 from pipeopt.models.looped.problem.loss_curves import LossCurves
 from pipeopt.models.water.problem import SizingProblem
@@ -88,7 +88,7 @@ def test_all_give_the_head_loss_of_the_verifier(law, section, parallel, flow):
         diameter = np.array([OLD_DIAMETER] * parallel + [new.diameter])
         flows = np.array([flow - own] * parallel + [own])
         assert conduits.loss(flows, diameter) == pytest.approx(loss, rel=1e-6)
-        (load,) = conduits.simulate(Evaluator(problem), diameter, np.zeros(0)).loads
+        (load,) = conduits.simulate(SteadyEvaluator(problem), diameter, np.zeros(0)).loads
         velocity = conduits.velocities(problem.base, diameter, load)[-1]
         assert velocity == pytest.approx(new.velocity(own), rel=1e-3)
         if not parallel:  # `nlp` takes no parallel pipes.

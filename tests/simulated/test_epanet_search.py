@@ -22,7 +22,7 @@ from pipeopt.runners.methods.looped.local_search.optimality_criteria import Opti
 from pipeopt.runners.methods.selection import default_method
 from pipeopt.runners.methods.simulated import run, steady_start
 from pipeopt.runners.methods.simulated.backtracking import backtrack
-from pipeopt.runners.methods.simulated.evaluation import Evaluator
+from pipeopt.runners.methods.simulated.evaluation import RunEvaluator
 from pipeopt.runners.solvers.protocol import INTERRUPTED, Budget
 
 TOWN = """[JUNCTIONS]
@@ -91,7 +91,7 @@ def town(tmp_path):
 @pytest.fixture
 def evaluator_of():
     with ExitStack() as open_models:
-        yield lambda case: Evaluator(SimulatedProblem(case), open_models)
+        yield lambda case: RunEvaluator(SimulatedProblem(case), open_models)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from support.paths import FAULTS
 
 from pipeopt.data import load
 from pipeopt.data.network.own_design import own_design
-from pipeopt.models.looped.problem.evaluation import Evaluator
+from pipeopt.models.looped.problem.evaluation import SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.runners.methods.looped.local_search.move_selection import MoveSelector
 from pipeopt.runners.methods.looped.local_search.moves import MoveResult, SearchMoves
@@ -83,7 +83,7 @@ def test_a_repaired_design_is_refined_only_after_a_rounding_fails():
 def test_repair_keeps_tied_pipes_at_one_diameter(seed):
     case = looped_case(seed, nodes=8, loops=3, sizes=5, features=("ties", "parallel"))
     problem, rng = LoopedProblem(case), np.random.default_rng(seed)
-    evaluator, curves = Evaluator(problem), problem.base.curves
+    evaluator, curves = SteadyEvaluator(problem), problem.base.curves
     smallest = evaluator.run(curves.least_of(curves.diameter), np.zeros(0))
     assert problem.tied and not smallest.is_feasible
     state = repair(evaluator, smallest, rng, Budget())
@@ -94,7 +94,7 @@ def test_repair_keeps_tied_pipes_at_one_diameter(seed):
 def test_the_estimated_changes_are_near_the_simulated_ones(features):
     case = looped_case(3, nodes=8, loops=3, sizes=6, law="hazen-williams", features=features)
     problem = LoopedProblem(case)
-    evaluator, curves = Evaluator(problem), problem.base.curves
+    evaluator, curves = SteadyEvaluator(problem), problem.base.curves
     state = evaluator.run(curves.nearest(np.full(len(case.pipes), 0.125)), np.zeros(0))
     options = np.flatnonzero(problem.neighbourhood.next_to(state.shares > 0, 1) > state.shares)
     [before] = state.loads

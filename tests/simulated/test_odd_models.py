@@ -10,7 +10,7 @@ from pipeopt.data.formats.epanet.run_record import own_run
 from pipeopt.data.network.own_design import own_design
 from pipeopt.models.simulated.problem.sizing import SimulatedProblem
 from pipeopt.runners import build, check, save, solve
-from pipeopt.runners.methods.simulated.evaluation import Evaluator
+from pipeopt.runners.methods.simulated.evaluation import RunEvaluator
 from pipeopt.runners.results.display_tables import _run_lines
 from pipeopt.runners.solvers.protocol import Budget
 
@@ -86,7 +86,7 @@ def violation_seen_by_the_search(case):
     assert check(case, design).verified
     problem = SimulatedProblem(case)
     with ExitStack() as models:
-        return Evaluator(problem, models).run(problem.nearest_choice(design), Budget()).violation
+        return RunEvaluator(problem, models).run(problem.nearest_choice(design), Budget()).violation
 
 
 def test_the_pressure_at_a_reservoir_needs_no_stronger_class(case_of):

@@ -8,7 +8,7 @@ from pipeopt.data import Design, Segment, load
 from pipeopt.data.formats.epanet.toolkit import opened
 from pipeopt.data.network.forest import grow_forest
 from pipeopt.data.units import FOOT
-from pipeopt.models.looped.problem.evaluation import Evaluator
+from pipeopt.models.looped.problem.evaluation import SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.water.problem import devices
 from pipeopt.runners import check
@@ -52,7 +52,7 @@ def outlet_heads(case):
     """The head after the pump: in the verifier, in the looped models, and in the branched ones."""
     yield analyse(case, AS_IT_IS, Verification()).loads["base"].heads["Out"]
     problem = LoopedProblem(case)
-    state = Evaluator(problem).run(np.ones(len(case.pipes)), np.zeros(0))
+    state = SteadyEvaluator(problem).run(np.ones(len(case.pipes)), np.zeros(0))
     yield problem.base.by_id(state.loads[0].head)["Out"]
     if not (forest := grow_forest(case)).chords:
         yield from (-devices.loss_on(b) for b in forest.branches if b.pipe.is_pump)

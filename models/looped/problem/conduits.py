@@ -9,7 +9,7 @@ import numpy as np
 from pipeopt.data.network.design import Design
 from pipeopt.data.network.devices import ConstantPowerPump
 from pipeopt.data.network.forest import tied_groups
-from pipeopt.models.looped.problem.evaluation import Evaluator, State
+from pipeopt.models.looped.problem.evaluation import State, SteadyEvaluator
 from pipeopt.models.looped.problem.loss_curves import SHUT, LossCurves
 from pipeopt.models.looped.problem.network import Network
 from pipeopt.models.looped.problem.simulation import Hydraulics
@@ -140,7 +140,7 @@ class Conduits:
             data[f"most_{name}"] = np.where(velocity < 0, -low, high)
         return data
 
-    def simulate(self, evaluator: Evaluator, diameter: Array, lift: Array) -> State:
+    def simulate(self, evaluator: SteadyEvaluator, diameter: Array, lift: Array) -> State:
         """The flows, heads, cost and violation of these diameters and pump heads."""
         options = self._options(diameter)
         curves = [LossCurves(network.case, options, network.unit) for network in self.problem.loads]

@@ -42,7 +42,7 @@ class State:
         return (0.0 if self.is_feasible else self.violation, self.cost)
 
 
-class Evaluator:
+class SteadyEvaluator:
     def __init__(self, problem: LoopedProblem) -> None:
         self.problem = problem
         self.simulators = [Simulator(network) for network in problem.loads]

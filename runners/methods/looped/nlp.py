@@ -12,7 +12,7 @@ from pipeopt.data.network.water import WaterCase
 from pipeopt.models.algebra import Model
 from pipeopt.models.looped import nlp
 from pipeopt.models.looped.problem.conduits import Conduits
-from pipeopt.models.looped.problem.evaluation import Evaluator
+from pipeopt.models.looped.problem.evaluation import SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.water import pumps
 from pipeopt.runners.methods.looped.infeasibility import presolve_causes
@@ -54,7 +54,7 @@ def assemble(problem: LoopedProblem, start: Design) -> StandaloneModel:
     new = [sum(segment.diameter for segment in start.segments[pipe]) for pipe in ids]
     diameter = np.where(conduits.is_new, new, conduits.largest)
     installed = diameter > 0
-    state = conduits.simulate(Evaluator(problem), diameter, np.array([*start.lifts.values()]))
+    state = conduits.simulate(SteadyEvaluator(problem), diameter, np.array([*start.lifts.values()]))
     model = nlp.build(conduits)
     _set_values(model, *inputs_at(conduits, state, installed))
 

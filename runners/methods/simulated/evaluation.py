@@ -42,7 +42,7 @@ class State:
         return self.violation, self.cost
 
 
-class Evaluator:
+class RunEvaluator:
     def __init__(
         self, problem: SimulatedProblem, open_models: ExitStack, is_exact: bool = False
     ) -> None:

@@ -11,7 +11,7 @@ from pipeopt.data.network.water import WaterCase
 from pipeopt.models.simulated.problem.sizing import SimulatedProblem
 from pipeopt.runners.methods.looped.local_search.search import DEFAULT_SEED, checked_seed
 from pipeopt.runners.methods.looped.run import default_seconds
-from pipeopt.runners.methods.simulated.evaluation import Evaluator, State
+from pipeopt.runners.methods.simulated.evaluation import RunEvaluator, State
 from pipeopt.runners.methods.simulated.search import Search
 from pipeopt.runners.methods.simulated.steady_start import steady_start
 from pipeopt.runners.methods.simulated.step import Stepper
@@ -41,7 +41,9 @@ def run(case: WaterCase, solver: Solver, budget: Budget, seed: int = DEFAULT_SEE
 
     with ExitStack() as open_models:
         started = time.monotonic()
-        stepper = Stepper(Evaluator(problem, open_models, is_exact=case.simulation is None), solver)
+        stepper = Stepper(
+            RunEvaluator(problem, open_models, is_exact=case.simulation is None), solver
+        )
         starts = _starts(stepper.evaluator, [steady.design, own_design(case)], budget)
         reserve = min(_SET_UPS_TO_VERIFY * (time.monotonic() - started), budget.seconds_left / 2)
         budget = replace(budget, deadline=budget.deadline - reserve)
@@ -57,7 +59,7 @@ def run(case: WaterCase, solver: Solver, budget: Budget, seed: int = DEFAULT_SEE
     return replace(_answer(case, problem, search, reason), size=stepper.size)
 
 
-def _starts(evaluator: Evaluator, designs: list[Design | None], budget: Budget) -> list[State]:
+def _starts(evaluator: RunEvaluator, designs: list[Design | None], budget: Budget) -> list[State]:
     """Those of the designs that EPANET can run, or else the design with the largest sizes."""
     problem = evaluator.problem
     for choices in ([problem.nearest_choice(each) for each in designs if each], [problem.largest]):

@@ -10,7 +10,7 @@ from pipeopt.models.simulated import resizing
 from pipeopt.models.simulated.problem.linearisation import Limit, Linearisation
 from pipeopt.models.simulated.problem.margins import Margins
 from pipeopt.models.simulated.problem.neighbourhood import Neighbourhood, neighbourhood
-from pipeopt.runners.methods.simulated.evaluation import Evaluator, State
+from pipeopt.runners.methods.simulated.evaluation import RunEvaluator, State
 from pipeopt.runners.solvers.matrix import Hints, Matrix, Solution
 from pipeopt.runners.solvers.protocol import Budget, ModelSize
 from pipeopt.runners.solvers.scaling import Units
@@ -50,7 +50,7 @@ class Move:
 
 
 class Stepper:
-    def __init__(self, evaluator: Evaluator, solver: Solver) -> None:
+    def __init__(self, evaluator: RunEvaluator, solver: Solver) -> None:
         self.evaluator, self.problem, self.solver = evaluator, evaluator.problem, solver
         self.size: ModelSize | None = None
         self._watched = [np.zeros(0, int) for _ in evaluator.loads]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeopt.data.network.water import WaterCase
-from pipeopt.models.looped.problem.evaluation import Evaluator, State
+from pipeopt.models.looped.problem.evaluation import State, SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.runners.methods.looped.local_search import initial_designs, rounding, slp
 from pipeopt.runners.methods.looped.local_search.nlp import Continuous
@@ -92,7 +92,7 @@ class SearchMoves:
 
     def repaired(self, lift: np.ndarray, rng: Random) -> State:
         """A quick first design, for a case in which the largest sizes are infeasible."""
-        evaluator, budget = Evaluator(self.problem), self._budget.fraction(_TIME_FOR_REPAIR)
+        evaluator, budget = SteadyEvaluator(self.problem), self._budget.fraction(_TIME_FOR_REPAIR)
         found = []
         for _ in range(_REPAIR_STARTS):
             shares = self.network.curves.nearest(initial_designs.from_tree(self.network, rng))
@@ -104,7 +104,7 @@ class SearchMoves:
     def reduced(self, state: State) -> State:
         """A cheaper design near a feasible one, found without a solver."""
         return reduce_cost(
-            Evaluator(self.problem), state, self._budget.fraction(_TIME_FOR_REDUCTION)
+            SteadyEvaluator(self.problem), state, self._budget.fraction(_TIME_FOR_REDUCTION)
         )
 
     def explore(self, origin: State | None, rng: Random) -> MoveResult:
@@ -159,7 +159,7 @@ class SearchMoves:
         return MoveResult(answer=self.continuous.exact(start, lift, rng, self._budget))
 
     def _with_best_lifts(self, shares: np.ndarray) -> State:
-        state = Evaluator(self.problem).run(shares, np.zeros(len(self.problem.lifts)))
+        state = SteadyEvaluator(self.problem).run(shares, np.zeros(len(self.problem.lifts)))
         return self.stepper.trim(state, self._budget) if len(state.lift) else state
 
     def _found(self, kind: str, **found: Any) -> MoveResult:

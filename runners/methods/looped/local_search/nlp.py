@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeopt.models.looped import nlp
 from pipeopt.models.looped.problem.conduits import Conduits
-from pipeopt.models.looped.problem.evaluation import Evaluator, State
+from pipeopt.models.looped.problem.evaluation import State, SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array, Values
 from pipeopt.models.water.problem.pipe_hydraulics import CAPACITY_EXPONENT
@@ -20,7 +20,7 @@ _MAX_ROUNDS = 12
 class Continuous:
     def __init__(self, problem: LoopedProblem, budget: Budget) -> None:
         self.conduits = conduits = Conduits(problem)
-        self.evaluator = Evaluator(problem)
+        self.evaluator = SteadyEvaluator(problem)
         diameters, (k, power) = (
             np.sqrt(conduits.smallest * conduits.largest).mean(),
             conduits.price.T,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeopt.models.looped.problem.evaluation import Evaluator, State
+from pipeopt.models.looped.problem.evaluation import State, SteadyEvaluator
 from pipeopt.models.looped.problem.simulation import FLOW_LIMIT_PENALTY, Hydraulics, Simulator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array
@@ -22,7 +22,9 @@ _UNTIMED_WORK = 20_000
 number times the pipes and load cases is at most this, which takes about a second."""
 
 
-def repair(evaluator: Evaluator, state: State, rng: np.random.Generator, budget: Budget) -> State:
+def repair(
+    evaluator: SteadyEvaluator, state: State, rng: np.random.Generator, budget: Budget
+) -> State:
     """The first feasible design on the way from `state`, or else the least infeasible one.
 
     This is the breakout method (Morris, 1993). Each step lowers a weighted sum of the violations
@@ -58,7 +60,7 @@ def repair(evaluator: Evaluator, state: State, rng: np.random.Generator, budget:
     return best
 
 
-def reduce_cost(evaluator: Evaluator, state: State, budget: Budget) -> State:
+def reduce_cost(evaluator: SteadyEvaluator, state: State, budget: Budget) -> State:
     """Gives pipes the next cheaper size, the largest saving first, while the design is feasible."""
     problem, curves = evaluator.problem, evaluator.problem.base.curves
     before = np.inf
@@ -112,7 +114,7 @@ def _added_overpressure(problem: LoopedProblem, state: State, options: Array) ->
     return np.asarray(excess[options] - excess[state.shares > 0][pipe_of[options]])
 
 
-def _with_option(evaluator: Evaluator, state: State, option: int) -> State:
+def _with_option(evaluator: SteadyEvaluator, state: State, option: int) -> State:
     pipe_of = evaluator.problem.base.curves.pipe
     shares = np.where(pipe_of == pipe_of[option], 0.0, state.shares)
     shares[option] = 1.0

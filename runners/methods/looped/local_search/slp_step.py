@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeopt.models.looped import linearised
-from pipeopt.models.looped.problem.evaluation import FEASIBILITY_TOLERANCE, Evaluator, State
+from pipeopt.models.looped.problem.evaluation import FEASIBILITY_TOLERANCE, State, SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array, Values, is_significant
 from pipeopt.runners.methods.looped.local_search.slp_coefficients import Lineariser
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 class SlpStep:
     def __init__(self, problem: LoopedProblem, solver: Solver) -> None:
-        self.problem, self.evaluator = problem, Evaluator(problem)
+        self.problem, self.evaluator = problem, SteadyEvaluator(problem)
         self.curves = curves = problem.base.curves
         self.template = ParametricLp(linearised.build(problem), solver)
         self.effort = 0.0
