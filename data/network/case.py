@@ -64,10 +64,6 @@ class Original:
     absent_links: Mapping[str, str]
     """Of an EPANET model: the links that are not in the case, each with the reason."""
 
-    def outfall_inverts(self) -> dict[str, float]:
-        """The outfall inverts of the model, in metres. A design is free to change them."""
-        return {}
-
     def why_absent(self, pipe: str) -> str | None:
         """Why a pipe of the model is not in the case, such as `is closed at 7:00`."""
         return None

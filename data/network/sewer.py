@@ -1,16 +1,19 @@
 """A gravity sewer on a given layout. Every quantity is in SI units, and None means not given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from typing import ClassVar
 
+from pipeopt.data.network.added_fields import added_field
 from pipeopt.data.network.case import Case, Link, Size
 
 PEAK_FILL = 0.938
 """A pipe has its maximum capacity at this relative depth d/D, so uniform flow is never deeper."""
 BAND_TOLERANCE = 1e-6
 """Metres by which a depth may exceed the limit of its manhole class or cost band."""
+SAME_LEVEL = 1e-3
+"""Metres within which two given levels are the same."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +26,25 @@ class Manhole:
     """The invert level, if it is fixed."""
     x: float | None = None
     y: float | None = None
+    min_invert: float | None = added_field(None)
+    max_invert: float | None = added_field(None)
+    """The lowest and the highest level that the invert may have."""
+    own_invert: float | None = added_field(None)
+    """An outfall's level in a SWMM model. It is lowered only if no design exists otherwise."""
 
 
 @dataclass(frozen=True, slots=True)
 class Sewer(Link):
     flow: float | None = None
+    diameter: float | None = added_field(None)
+    invert_up: float | None = added_field(None)
+    invert_down: float | None = added_field(None)
+    """An existing pipe has a diameter and both invert levels. A new pipe has none of the three."""
+    roughness: float | None = added_field(None)
+
+    @property
+    def exists(self) -> bool:
+        return self.diameter is not None
 
 
 @dataclass(frozen=True)
@@ -140,6 +157,12 @@ class SewerCase(Case):
         for pipe in self.from_the_top:
             above[pipe.end] += above[pipe.start]
         return {p.id: above[p.start] if p.flow is None else p.flow for p in self.pipes}
+
+    def friction(self, pipe: Sewer) -> Friction:
+        """The head-loss law of a pipe, with its own roughness if it has one."""
+        if pipe.roughness is None:
+            return self.headloss
+        return replace(self.headloss, roughness=pipe.roughness)
 
     def max_fill(self, size: Size) -> float:
         """The maximum relative depth d/D. Exactly 1 means the capacity of the full pipe."""

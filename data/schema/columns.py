@@ -244,6 +244,8 @@ SEWER_LAWS = {
     "swamee": (LAW, replace(_ABSOLUTE_ROUGHNESS, required=True), Field("viscous", "flag")),
     "manning": (LAW, replace(ROUGHNESS["manning"], required=True)),
 }
+SEWER_ROUGHNESS = {"swamee": _ABSOLUTE_ROUGHNESS, "manning": _MANNING}
+"""The column of a pipe's own roughness, whose unit depends on the law."""
 _MAX_FILL = Field("max_fill", "number", low=0.01, high=1)
 _MAX_DEPTH = Field("max_depth", "length", positive=True, high=1e4)
 SEWER_TABLES = {
@@ -259,9 +261,16 @@ SEWER_TABLES = {
         replace(
             level("invert"), aliases=("invert_level",), trade_names=_trade("il invert_elevation")
         ),
+        level("min_invert"),
+        level("max_invert"),
         *COORDINATES,
     ),
-    "pipes": LINK,
+    "pipes": (
+        *LINK,
+        DIAMETER,
+        replace(level("invert_up"), aliases=("upstream_invert", "us_invert")),
+        replace(level("invert_down"), aliases=("downstream_invert", "ds_invert")),
+    ),
     "catalog": (*CATALOG, _MAX_FILL, MIN_VELOCITY),
     "manholes": (
         replace(NAME, required=True),

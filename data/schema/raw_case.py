@@ -41,6 +41,8 @@ class RawCase:
     simulation: Simulation | None = None
     draws_water: Collection[str] = ()
     """Junctions that draw water at some time, whatever their demand in the nodes table is."""
+    own_inverts: dict[str, float] = field(default_factory=dict)
+    """The level of each outfall of a SWMM model, in metres, by its ID in the nodes table."""
 
     def sheet(self, name: str, fields: Sequence[Field]) -> Sheet:
         """Convert one table to SI records, and apply the user's changes to its rows."""

@@ -29,6 +29,7 @@ from pipeopt.data.validation.common import (
     read_prices,
     require_rows,
 )
+from pipeopt.data.validation.sewer_levels import check_given_levels
 
 
 def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
@@ -40,13 +41,11 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
     cost = read_section(settings, "cost", columns.SEWER_COST, findings)
     _refuse_pressure_at(settings, findings)
     own_limits = read_section(settings, "limits", columns.SEWER_LIMITS, findings)
-    for flag in ("keep", "parallel"):
-        if getattr(raw_case.request, flag):
-            findings.fault(
-                f"--{flag}", "is for water networks; every pipe of a sewer is designed as new"
-            )
+    if raw_case.request.parallel:
+        findings.fault("--parallel", "is for water networks; a sewer gets no parallel pipes")
+    roughness = columns.SEWER_ROUGHNESS[law] if law else columns.UNCHECKED_ROUGHNESS
     sheets = {
-        name: raw_case.sheet(name, fields)
+        name: raw_case.sheet(name, (*fields, roughness) if name == "pipes" else fields)
         for name, fields in columns.SEWER_TABLES.items()
         if name in (*TABLES, *raw_case.tables)
     }
@@ -63,8 +62,10 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
     index_by_id(pipes, findings)
     if check_links(pipes, node_records, findings):
         _check_layout(node_records, pipes, findings)
-    if sizes and law == "swamee" and headloss.values.get("roughness", 0) >= sizes[0].diameter:
-        findings.fault(headloss.where, "roughness is as large as a diameter; check its unit")
+    check_given_levels(node_records, pipes, raw_case)
+    for record in (headloss, *pipes.records) if sizes and law == "swamee" else ():
+        if record.values.get("roughness", 0) >= record.values.get("diameter", sizes[0].diameter):
+            findings.fault(record.where, "roughness is as large as a diameter; check its unit")
     findings.raise_faults()
 
     case = SewerCase(
@@ -72,7 +73,10 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
         units=display_units(nodes, pipes, catalog, own_limits),
         catalog=tuple(_with_stricter_limits(size, own_limits.values) for size in sizes),
         cost_curve=curve,
-        nodes=tuple(Manhole(**record.values) for record in nodes.records),
+        nodes=tuple(
+            Manhole(**record.values, own_invert=raw_case.own_inverts.get(name))
+            for name, record in node_records.items()
+        ),
         pipes=tuple(Sewer(**link_values(record)) for record in pipes.records),
         headloss=Friction(**headloss.values),
         limits=limits,

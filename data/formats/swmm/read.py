@@ -60,6 +60,8 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
         source = "the peaks of a run of the model, with its pipes enlarged so that nothing floods"
     raw_case.assumptions.insert(0, f"design flows are {source}")
     raw_case.tables = _tables(layout, ground, inflows or {}, peaks)
+    outfalls = (node for node in layout.nodes.values() if node.kind == "OUTFALL")
+    raw_case.own_inverts = {tidied(node.id): node.invert * layout.length_size for node in outfalls}
     for _, entry in request.edits.get("nodes", ()) if peaks else ():
         if entry.field_in(columns.SEWER_TABLES["nodes"]) == "inflow":
             findings.fault(

@@ -77,10 +77,6 @@ class Layout(Original):
         shape = self.shapes.get(key(conduit.id))
         return shape is None or key(shape.word(1)) not in ("IRREGULAR", "STREET")
 
-    def outfall_inverts(self) -> dict[str, float]:
-        outfalls = (node for node in self.nodes.values() if node.kind == "OUTFALL")
-        return {node.id: node.invert * self.length_size for node in outfalls}
-
 
 def number(
     inp: InpFile, line: Line, index: int, what: str, findings: Findings, blank: str = ""

@@ -77,7 +77,7 @@ def _design_flows(case: SewerCase) -> dict[str, float]:
 def _warnings(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> list[str]:
     """Results that violate no limit, but suggest that the case lacks one."""
     warnings = []
-    outfalls = case.original.outfall_inverts() if case.original else {}
+    outfalls = {node.id: node.own_invert for node in case.nodes if node.own_invert is not None}
     if lowered := [
         n["id"] for n in nodes if n["invert_m"] < outfalls.get(n["id"], -inf) - LEVEL_TOLERANCE
     ]:
