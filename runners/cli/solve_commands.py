@@ -129,6 +129,7 @@ def compare(
     """Design one network with several methods and solvers, and compare the results."""
     from pipeopt.runners.cli import views
     from pipeopt.runners.experiments.compare import solve_each
+    from pipeopt.runners.methods.selection import is_only_for_trees, method_named
     from pipeopt.runners.output import save
 
     case = source.open()
@@ -145,13 +146,14 @@ def compare(
             seed,
             solver_options_of(solver_option),
         )
+    hidden = [r for r in results if not methods and is_only_for_trees(method_named(r.method), case)]
     designed = any(result.verified for result in results)
     failures = Findings()
     if out is not None and designed:
         with failures.gathering():
             save.save_or_keep(partial(save.save_comparison, results), out, results)
     with failures.gathering():
-        views.show_comparison(results, as_json)
+        views.show_comparison(results, as_json, hidden)
     failures.raise_faults()
     if all(result.status == "skipped" for result in results):
         raise InputError("every run was skipped")

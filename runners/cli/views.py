@@ -32,7 +32,8 @@ def show_result(result: Result, as_json: bool) -> None:
     show_verdict(result)
 
 
-def show_comparison(results: Sequence[Result], as_json: bool) -> None:
+def show_comparison(results: Sequence[Result], as_json: bool, hidden: Sequence[Result]) -> None:
+    """Print the results. Only the JSON has the `hidden` ones, whose methods are for trees."""
     case = results[0].case
     for result in results:
         for note in result.notes:
@@ -42,7 +43,12 @@ def show_comparison(results: Sequence[Result], as_json: bool) -> None:
         return
     say(display_tables.heading(case))
     say()
+    results = [result for result in results if result not in hidden]
     _print_frame(display_tables.summary(results))
+    if note := display_tables.scope_note(results):
+        say(note)
+    if hidden:
+        say("The methods for branched networks are not shown, because this network has loops.")
     alike: dict[tuple[str, tuple[str, ...]], list[Result]] = {}
     for result in (result for result in results if result.reason):
         alike.setdefault((_refusal(result) or result.reason, result.violations), []).append(result)

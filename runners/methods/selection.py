@@ -102,6 +102,12 @@ def compared_by_default(case: Case) -> list[str]:
     ]
 
 
+def is_only_for_trees(method: Method, case: Case) -> bool:
+    """Whether the case has loops, and this method of ours needs a branched network."""
+    is_branched = method.topology == "branched" and not method.is_plugin
+    return is_branched and kind_of(case).has_loops(case) and not method.supports(case)
+
+
 def _suggestion_order(method: Method) -> tuple[int, bool]:
     """The order in which to suggest methods. Those that leave pipes out come last."""
     return ("branched", "loops", "tree").index(method.topology), method.meaning == "heuristic"

@@ -29,6 +29,7 @@ def report(results: Sequence[Result]) -> bytes:
         case=case,
         verdicts=[] if several else display_tables.verdict(results[0]),
         summary=html_table("", display_tables.summary(results)) if several else None,
+        scope_note=display_tables.scope_note(results),
         remarks=remarks_on(results),
         figures=_figures(results, designs),
         sections=[

@@ -8,12 +8,13 @@ import pandas as pd
 
 from pipeopt.data import Segment
 from pipeopt.runners.results.result_data import ResultData
+from pipeopt.runners.results.scope import Scope
 
 AnyResult = TypeVar("AnyResult", bound=ResultData)
 
 
 def summary(results: Sequence[ResultData]) -> pd.DataFrame:
-    cheapest = min((result.cost for result in results if result.cost is not None), default=None)
+    cheapest = cheapest_by_scope(results)
     table = pd.DataFrame(
         {
             "method": result.method,
@@ -21,7 +22,9 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
             "status": result.status,
             "cost": result.cost,
             "meaning": result.meaning,
-            "above_cheapest": _above(result.cost, cheapest),
+            "above_cheapest": (
+                above(result.cost, cheapest[result.scope].cost) if result.verified else None
+            ),
             "bound": result.bound,
             "gap": result.gap,
             "seconds": result.seconds,
@@ -30,6 +33,7 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
             "constraints": result.size.constraints if result.size else None,
             "verified": result.verified,
             "reason": result.reason,
+            "scope": result.scope.words,
         }
         for result in results
     )
@@ -38,7 +42,22 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
     return table.astype(numbers | dict.fromkeys(("variables", "integers", "constraints"), "Int64"))
 
 
-def _above(cost: float | None, cheapest: float | None) -> float | None:
+def cheapest_by_scope(results: Sequence[AnyResult]) -> dict[Scope, AnyResult]:
+    """The cheapest verified design of each scope. Only these are a fair measure for the others."""
+    verified = [result for result in results if result.verified]
+    return {
+        scope: min((r for r in verified if r.scope == scope), key=lambda r: r.cost or 0.0)
+        for scope in dict.fromkeys(result.scope for result in verified)
+    }
+
+
+def grouped_by_scope(results: Sequence[AnyResult]) -> list[AnyResult]:
+    scopes = [result.scope for result in results]
+    return sorted(results, key=lambda result: scopes.index(result.scope))
+
+
+def above(cost: float | None, cheapest: float | None) -> float | None:
+    """The fraction by which a cost exceeds the cheapest."""
     if cost is None or cost == cheapest:
         return None if cost is None else 0.0
     return (cost - cheapest) / abs(cheapest) if cheapest else None

@@ -114,6 +114,7 @@ def side_by_side(results: Sequence[ResultData]) -> Titled:
 
 
 def summary(results: Sequence[ResultData]) -> pd.DataFrame:
+    results = comparison_tables.grouped_by_scope(results)
     cost = f"cost {results[0].case.currency}".strip()
     header = ("method", "solver", "status", cost, "meaning", "vs cheapest", "gap", "time s")
     rows = [
@@ -135,6 +136,15 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
         )
     ]
     return pd.DataFrame(rows, columns=[*header, "vars x rows", "verified"], dtype=object)
+
+
+def scope_note(results: Sequence[ResultData]) -> str:
+    """What "vs cheapest" is measured from, if the designs solve different problems."""
+    cheapest = comparison_tables.cheapest_by_scope(results)
+    if len(cheapest) < 2:
+        return ""
+    costs = "; ".join(f"{s.words}: {money(each.cost or 0.0)}" for s, each in cheapest.items())
+    return f'"vs cheapest" compares only designs of the same kind ({costs}).'
 
 
 def shown(table: pd.DataFrame, case: Case) -> pd.DataFrame:

@@ -32,9 +32,13 @@ class Scope:
         narrower = (self.sizes, other.sizes) == ("split", "single")
         return self.tree == other.tree and (narrower or self.sizes == other.sizes)
 
+    @property
+    def words(self) -> str:
+        return SIZES_IN_WORDS[self.sizes] + (", tree" if self.tree else "")
+
     def meaning(self, claim: str) -> str:
         """The text of `Result.meaning`, such as "exact, one size"."""
-        return f"{claim}, {SIZES_IN_WORDS[self.sizes]}" + (", tree" if self.tree else "")
+        return f"{claim}, {self.words}"
 
 
 STORED_SCOPES = {
