@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from pipeopt.runners.experiments.compare import compare
     from pipeopt.runners.experiments.reproduce import reproduce
     from pipeopt.runners.experiments.sweep.journal import read_sweep
-    from pipeopt.runners.experiments.sweep.run import sweep
     from pipeopt.runners.methods.plugins import formulation
     from pipeopt.runners.output.save import save
+    from pipeopt.runners.output.sweep import sweep
     from pipeopt.runners.pipeline.build import build
     from pipeopt.runners.pipeline.solve import check, solve
     from pipeopt.runners.results.result import Result
@@ -38,7 +38,7 @@ _HOMES = {
     "reproduce": "experiments.reproduce",
     "save": "output.save",
     "solve": "pipeline.solve",
-    "sweep": "experiments.sweep.run",
+    "sweep": "output.sweep",
 }
 
 
