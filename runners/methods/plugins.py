@@ -15,6 +15,7 @@ from typing import Any, Literal, TypeVar, get_args
 from pipeopt.data import Case, Design, InputError
 from pipeopt.data.errors import NoDesignError, UnfitError, in_one_line, listing, unknown_name
 from pipeopt.data.schema.settings import KINDS
+from pipeopt.runners.methods.plugin_history import Record
 from pipeopt.runners.methods.registry import METHODS
 from pipeopt.runners.methods.spec import Method, MethodResult, StandaloneModel
 from pipeopt.runners.results.scope import Sizes
@@ -39,7 +40,7 @@ def formulation(
 
     It takes the case, and any options by keyword. It returns a Pyomo model with a function that
     reads the solved model's `Design`; or, if it is an algorithm, the `Design` itself.
-    It also gets `time_limit`, in seconds, and `progress`, if it has such parameters.
+    It also gets `time_limit`, in seconds, `progress` and `record`, if it has such parameters.
     """
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,60}", name)):
         raise InputError('write @formulation("my-name"), in letters, digits, - and _')
@@ -100,8 +101,15 @@ class Plugin:
     def __call__(
         self, case: Case, solver: Solver | None, budget: Budget, **options: object
     ) -> MethodResult:
+        record = Record(self.name, budget, self.proves)
+        return record.added_to(self._run(case, solver, record, options))
+
+    def _run(
+        self, case: Case, solver: Solver | None, record: Record, options: dict[str, object]
+    ) -> MethodResult:
+        budget = record.budget
         try:
-            made = self._call(case, budget, options)
+            made = self._call(case, record, options)
         except NoDesignError:
             return MethodResult(infeasible=True)
         if isinstance(made, Design):
@@ -120,20 +128,19 @@ class Plugin:
         if self.proves:
             return outcome
         reason = "its model has no solution" if outcome.infeasible else outcome.reason
-        return replace(
-            outcome, bound=None, objective=None, infeasible=False, causes=(), reason=reason
-        )
+        return replace(outcome, bound=None, infeasible=False, causes=(), reason=reason)
 
     def build(self, case: Case, **options: object) -> StandaloneModel:
-        if isinstance(made := self._call(case, Budget(), options), Design):
+        made = self._call(case, Record(self.name, Budget(), self.proves), options)
+        if isinstance(made, Design):
             raise UnfitError(f"{self.name} is an algorithm, and has no model")
         return made
 
     def _call(
-        self, case: Case, budget: Budget, options: dict[str, object]
+        self, case: Case, record: Record, options: dict[str, object]
     ) -> Design | StandaloneModel:
         with self._reporting_errors():
-            made = self.function(case, **(self._budget_arguments(budget) | options))
+            made = self.function(case, **(self._budget_arguments(record) | options))
         if isinstance(made, Design):
             return made
         is_pair = isinstance(made, tuple) and len(made) == 2
@@ -144,11 +151,12 @@ class Plugin:
             )
         return StandaloneModel(*made)
 
-    def _budget_arguments(self, budget: Budget) -> dict[str, object]:
-        """The values of `time_limit` and `progress`, if the function has such parameters."""
+    def _budget_arguments(self, record: Record) -> dict[str, object]:
+        """The values of `time_limit`, `progress` and `record`, for a function that takes them."""
+        budget = record.budget
         parameters = list(inspect.signature(self.function).parameters.values())[1:]
         defaults = {each.name: each.default for each in parameters}
-        given: dict[str, object] = {"progress": budget.progress}
+        given: dict[str, object] = {"progress": budget.progress, "record": record}
         if budget.deadline < inf:
             given["time_limit"] = max(round(budget.seconds_left, 2), 0.01)
         elif defaults.get("time_limit") is inspect.Parameter.empty:

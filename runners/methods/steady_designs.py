@@ -97,6 +97,7 @@ def _until_feasible(
         found = verify(case, outcome.design) if outcome.design else None
         if found and not found.violations:
             best = _priced(case, outcome, found).or_earlier(best)
+        budget.record(best.cost, best.or_earlier(MethodResult(bound=bound)).bound)
         if outcome.reason == INTERRUPTED or not budget.seconds_left:
             break
         if outcome.design and found and found.violations:
@@ -120,6 +121,8 @@ def _solve(
 ) -> MethodResult:
     if not steady.case.pipes:
         return for_whole_case(MethodResult(Design({}), 0.0), steady)
+    # A design for these load cases is not known to be feasible until EPANET has run it.
+    budget = budget.recording(costs=False, bounds=_proves_for_whole_case(steady))
     outcome = method.run_with(steady.case, solver, budget, **options)
     if outcome.infeasible and not outcome.causes:
         outcome = replace(outcome, causes=tuple(diagnose(steady.case, method, budget)))
@@ -137,12 +140,16 @@ def for_whole_case(outcome: MethodResult, steady: SteadyCase) -> MethodResult:
     if case.simulation.energy or case.pumps:  # Only the simulation gives the pumps' cost.
         bound = outcome.bound if outcome.objective is None else None
         outcome = replace(outcome, cost=None, objective=None, bound=bound)
-    if steady.is_relaxation and peak_is_a_step(case):
+    if _proves_for_whole_case(steady):
         return outcome
     reason = "it has no design for its load cases" if outcome.infeasible else outcome.reason
     return replace(
         outcome, bound=None, objective=None, infeasible=False, heuristic=True, reason=reason
     )
+
+
+def _proves_for_whole_case(steady: SteadyCase) -> bool:
+    return steady.is_relaxation and peak_is_a_step(steady.whole)
 
 
 def _priced(case: WaterCase, outcome: MethodResult, found: Verification) -> MethodResult:

@@ -1,7 +1,6 @@
 """Gives a method's model to the user, to change, to solve, or to write to a file."""
 
 import os
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import cast
@@ -58,13 +57,15 @@ class EditableModel:
         The status and the bound are those of the changed model.
         """
         check_arguments(self.case, time_limit, gap)
-        started, budget = time.monotonic(), budget_of(time_limit, gap, progress)
+        budget = budget_of(time_limit, gap, progress)
+        # A solution for some steps of a run may fail in the others.
+        budget = budget.recording(costs=not self._steady)
         engine = solver_that_takes(self.model, solver and solver_named(solver))
         outcome = solve_model(self._assembled, engine.with_options(solver_options), budget)
         if self._steady:
             outcome = for_whole_case(outcome, self._steady)
         result = with_advice(certify(self.case, self._method, outcome, budget), bool(self._steady))
-        return timed(result, started, time_limit)
+        return timed(result, budget, time_limit)
 
     def write(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write a `.mps`, `.lp` or `.nl` file and any files of names, and return their paths."""

@@ -43,14 +43,17 @@ def certify(case: Case, method: Method, outcome: MethodResult, budget: Budget) -
     if claimed is not None and cost is not None and _costs_differ(case, claimed, cost):
         found.violations.append(f"the method prices it at {claimed:,.2f}, not {cost:,.2f}")
     if cost is None or found.violations:
+        budget.recorder.discard_costs()
         return result.with_violations("the design that was found is not feasible", found.violations)
     kind_of(case).review(case, outcome.design, found)
     bound = outcome.bound
     if outcome.objective is not None and _costs_differ(case, outcome.objective, cost):
         bound = None
-        found.warnings.append(
-            f"the objective, {outcome.objective:,.2f}, is not the cost, so nothing is proven"
-        )
+        budget.recorder.discard_costs()
+        if not (method.is_plugin and method.meaning == "heuristic"):
+            found.warnings.append(
+                f"the objective, {outcome.objective:,.2f}, is not the cost, so nothing is proven"
+            )
     if bound is not None and bound > cost - 1e-12 * abs(cost):
         # Rounding may put a bound slightly above the cost. A bound far above it is invalid.
         bound = cost if bound <= cost + _cost_tolerance(case, cost) else None

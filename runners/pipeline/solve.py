@@ -9,6 +9,7 @@ from numbers import Real
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
 from pipeopt.runners.kinds import kind_of
+from pipeopt.runners.methods.plugin_history import contradictions
 from pipeopt.runners.methods.registry import METHODS
 from pipeopt.runners.methods.selection import default_method, method_named, require_support
 from pipeopt.runners.methods.spec import Method
@@ -53,7 +54,6 @@ def solve(
     kind_of(case).verifier.load()
     kind_of(case).review.load()
 
-    started = time.monotonic()
     budget = budget_of(time_limit, gap, progress)
     if chosen.is_plugin and engine is None:
         budget = replace(budget, options=solver_options or {})
@@ -63,6 +63,7 @@ def solve(
     result = run_method(case, chosen, engine, budget, options)
     settled = result.status in ("optimal", "infeasible")
     if method is None and chosen.successor and not settled and overall.seconds_left:
+        budget.record(result.cost, result.bound)
         successor = METHODS[chosen.successor]
         second = run_method(case, successor, _solver_for(successor, None, None), overall, {})
         first_cost = math.inf if result.cost is None else result.cost + 1e-9 * abs(result.cost)
@@ -70,7 +71,7 @@ def solve(
             result = second
     # With `nearest`, merge is the heuristic of its paper, whose own answer is wanted.
     if chosen.optimises_every_pipe and options.get("nearest") is None:
-        result = or_own_diameters(result, chosen, budget)
+        result = or_own_diameters(result, chosen, budget.aside())
     if gap is not None and chosen.meaning == "heuristic":
         result = replace(
             result,
@@ -80,7 +81,10 @@ def solve(
         note = "min_segment and stock_length apply only to split pipes, as in split-lp"
         result = replace(result, notes=(*result.notes, note))
     default = chosen.seconds_as_default if method is None else None
-    return timed(result, started, time_limit or default)
+    result = timed(result, budget, time_limit or default)
+    if chosen.is_plugin:
+        result = replace(result, notes=(*result.notes, *contradictions(result)))
+    return result
 
 
 def check(case: Case, design: Design) -> Result:
@@ -143,10 +147,17 @@ def budget_of(
     return budget if progress is None else replace(budget, progress=progress)
 
 
-def timed(result: Result, started: float, time_limit: float | None) -> Result:
-    """Add the seconds since `started` to the result, and a note if they exceed the limit."""
-    seconds = time.monotonic() - started
-    return replace(result, seconds=seconds, notes=(*result.notes, *overrun(seconds, time_limit)))
+def timed(result: Result, budget: Budget, time_limit: float | None) -> Result:
+    """Add the seconds, history and nodes of the run, and a note if it exceeded the limit."""
+    recorder = budget.recorder
+    seconds = time.monotonic() - recorder.started
+    return replace(
+        result,
+        seconds=seconds,
+        recorded=tuple(recorder.rows),
+        branch_and_bound_nodes=recorder.nodes,
+        notes=(*result.notes, *overrun(seconds, time_limit)),
+    )
 
 
 def overrun(seconds: float, time_limit: float | None) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ import pandas as pd
 from pipeopt.data import Case, Design
 from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.results.scope import Scope
+from pipeopt.runners.solvers.history import HistoryRow, leading_to
 from pipeopt.runners.solvers.protocol import ModelSize, Status, relative_gap
 
 
@@ -43,6 +44,10 @@ class ResultData:
     """The designs that the method could choose from. `meaning` says the same in words."""
     headline: str = ""
     """`reason` without the violation that it quotes, to print above the list of `violations`."""
+    recorded: tuple[HistoryRow, ...] = ()
+    """What the method reported as it ran. `history` has the part that agrees with the result."""
+    branch_and_bound_nodes: int | None = None
+    """The total over all the MILPs of the run."""
 
     def with_violations(self, headline: str, violations: Sequence[str]) -> Self:
         """A copy that lists these violations, and whose `reason` quotes the first of them."""
@@ -53,6 +58,14 @@ class ResultData:
     @property
     def gap(self) -> float | None:
         return relative_gap(self.cost, self.bound)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The best cost and bound over the seconds of the run. The last row is the result."""
+        cost = self.cost if self.verified and self.cost is not None else math.inf
+        end = HistoryRow(self.seconds, cost, -math.inf if self.bound is None else self.bound)
+        rows = np.array(leading_to(end, self.recorded), float)
+        return pd.DataFrame(np.where(np.isfinite(rows), rows, np.nan), columns=HistoryRow._fields)
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -162,6 +175,8 @@ class ResultData:
             "bound": self.bound,
             "gap": self.gap,
             "seconds": self.seconds,
+            "branch_and_bound_nodes": self.branch_and_bound_nodes,
+            "history": records(self.history),
             "currency": self.case.currency,
             "meaning": self.meaning,
             "size": asdict(self.size) if self.size else None,

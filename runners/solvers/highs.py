@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import nullcontext
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
@@ -66,7 +67,13 @@ def _solve(matrix: Matrix, budget: Budget, hints: Hints) -> Solution:
         highs.clearSolver()
         highs.setOptionValue("solver", "ipm")
         highs.run()
+    found = _solution(highs, matrix)
+    nodes = max(highs.getInfo().mip_node_count, 0) if is_mip else None
+    return replace(found, answer=replace(found.answer, nodes=nodes))
 
+
+def _solution(highs: Any, matrix: Matrix) -> Solution:
+    is_mip = bool(matrix.integer.any())
     stop, info = highs.getModelStatus(), highs.getInfo()
     pivots = max(info.simplex_iteration_count, 0)
     either = stop == _Stop.kUnboundedOrInfeasible
@@ -97,9 +104,13 @@ def _search(highs: Any, budget: Budget) -> None:
 
     def listen(event: Any) -> None:
         figures[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        budget.record(*figures)
         event.interrupt(abandoned.is_set())
 
     highs.cbMipInterrupt.subscribe(listen)
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: budget.record(event.data_out.objective_function_value, None)
+    )
     try:
         for _ in in_background(highs.run):
             if figures:

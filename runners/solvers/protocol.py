@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, Literal
 
+from pipeopt.runners.solvers.history import Recorder
+
 Status = Literal["optimal", "feasible", "infeasible", "no-solution", "skipped"]
 
 DEFAULT_GAP = 1e-6
@@ -20,7 +22,7 @@ def _say_nothing(message: str) -> None:
 
 @dataclass(frozen=True)
 class Budget:
-    """The gap and the time limit of a run, and where its progress is reported."""
+    """The gap and the time limit of a run, and where its progress and its history are reported."""
 
     gap: float = DEFAULT_GAP
     deadline: float = inf
@@ -30,6 +32,10 @@ class Budget:
     """The user's options for the solver that gets this budget."""
     cost_unit: float = 1.0
     """What one unit of the solver's objective is in the user's currency."""
+    recorder: Recorder = field(default_factory=Recorder, compare=False)
+    """All the budgets of one run share it."""
+    records_costs: bool = True
+    records_bounds: bool = True
 
     @property
     def seconds_left(self) -> float:
@@ -53,10 +59,28 @@ class Budget:
         return replace(self, deadline=time.monotonic() + part * self.seconds_left)
 
     def quietly(self) -> "Budget":
-        """Without progress lines, for a step whose own costs and bounds would mislead."""
-        return replace(self, progress=_say_nothing)
+        """Without progress lines or history, for a step whose own costs and bounds mislead."""
+        return replace(self.recording(costs=False, bounds=False), progress=_say_nothing)
+
+    def recording(self, *, costs: bool = True, bounds: bool = True) -> "Budget":
+        """For a step whose costs (as in a relaxation) or bounds are not those of the case."""
+        costs, bounds = costs and self.records_costs, bounds and self.records_bounds
+        return replace(self, records_costs=costs, records_bounds=bounds)
+
+    def aside(self) -> "Budget":
+        """For work that is no part of the method, so that not even its nodes are counted."""
+        return replace(self.quietly(), recorder=Recorder())
+
+    def record(self, cost: float | None, bound: float | None) -> None:
+        """Add the cost of a feasible design, and a lower bound, to the history."""
+        self.recorder.record(
+            cost * self.cost_unit if self.records_costs and cost is not None else inf,
+            bound * self.cost_unit if self.records_bounds and bound is not None else -inf,
+        )
 
     def report_search(self, cost: float, bound: float) -> None:
+        """Record both, and show them as progress. One that is not known yet is infinite."""
+        self.record(cost, bound)
         cost, bound = cost * self.cost_unit, bound * self.cost_unit
         best = f"best {cost:,.0f}" if abs(cost) < inf else "no design yet"
         self.progress(f"{best}, bound {bound:,.0f}" if abs(bound) < inf else best)
@@ -83,6 +107,8 @@ class SolverResult:
     """By constraint: the rise in cost for a unit rise in its right-hand side. None in a MILP."""
     reason: str = ""
     """Why the solver stopped before it had a proof."""
+    nodes: int | None = None
+    """The nodes of its branch and bound, if it has one and counts them."""
 
     def times(self, unit: float) -> "SolverResult":
         objective, bound = (each and each * unit for each in (self.objective, self.bound))

@@ -90,6 +90,7 @@ class Solver:
         if hints.start is not None:
             hints = replace(hints, start=hints.start / units.columns)
         found = self.adapter.solve_matrix(scaled, self._in_unit(budget, units.cost), hints)
+        budget.recorder.count_nodes(found.answer.nodes)
         if confirm and found.answer.infeasible:
             found = replace(found, answer=confirm_matrix(found.answer, scaled, budget))
         return units.for_user(found)
@@ -103,6 +104,7 @@ class Solver:
         scaled = ScaledModel(model, budget, typical_cost)
         with scaled.applied():
             answer = self.adapter.solve(model, self._in_unit(budget, scaled.units.cost))
+            budget.recorder.count_nodes(answer.nodes)
             if confirm and answer.infeasible:
                 answer = confirm_model(answer, model, self.adapter.solve, budget)
         return scaled.for_user(answer)

@@ -67,6 +67,7 @@ def solve(
             best = replace(found, bound=best.bound, reason=OUT_OF_TIME)
             if status_of(best.cost, best.bound, False, min(budget.gap, 1e-7)) == "optimal":
                 return _with_shadow_prices(replace(best, reason=""), case, flat, estimated)
+        budget.record(best.cost, best.bound)
         if not budget.seconds_left:
             break
     return best

@@ -81,7 +81,7 @@ def _unreachable_heads(
 def _conflicts(case: WaterCase, problem: SizingProblem, split: bool, budget: Budget) -> list[str]:
     """Each node can be served alone, so report the design with the smallest violations."""
     model = shortfall.build(problem, split)
-    budget = replace(budget, gap=0.01, deadline=time.monotonic() + _SECONDS_FOR_CONFLICTS)
+    budget = replace(budget.aside(), gap=0.01, deadline=time.monotonic() + _SECONDS_FOR_CONFLICTS)
     if SOLVERS["highs"].solve(model, budget, confirm=False).objective is None:
         return [_ONLY_TOGETHER]
     loads, unit = list(case.load_cases), case.units.of("pressure")

@@ -64,6 +64,7 @@ def solve_linear(
     first = assembled.result(first_answer(model, problem, solver, budget.quietly()), with_details)
     if first.infeasible or budget.is_met_by(first.cost, first.bound):
         return first
+    budget.record(first.cost, first.bound)
     answer = solver.solve(model, budget, warm_start=first.design is not None)
     return assembled.result(answer, with_details).or_earlier(first)
 

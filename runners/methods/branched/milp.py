@@ -34,6 +34,7 @@ def _run_from_merge(case: WaterCase, solver: Solver, budget: Budget) -> MethodRe
     merged = merge.solve(problem, budget.fraction(0.5).quietly())
     if merged.design is None or merged.reason == INTERRUPTED:
         return merged
+    budget.record(merged.cost, merged.bound)
     problem = problem.presolved(split=False)
     assembled = MILP.assemble(case, problem)
     start_at(assembled.model, problem, merged.design)

@@ -34,10 +34,12 @@ _ROUNDS_THAT_DROP_TANGENTS = 10
 
 
 def run(case: WaterCase, solver: Solver, budget: Budget) -> MethodResult:
-    choices, solve = FamilyChoices(case), partial(_solve, solver=solver, budget=budget)
+    choices = FamilyChoices(case)
     if len(choices.problems) > 1:
+        # The bound for one choice of materials is no bound for the case.
+        solve = partial(_solve, solver=solver, budget=budget.recording(bounds=False))
         return nlp_materials.choose(choices, solve, budget)
-    return solve(choices.first)[0]
+    return _solve(choices.first, solver, budget)[0]
 
 
 def build(case: WaterCase) -> StandaloneModel:

@@ -52,6 +52,7 @@ def choose(choices: FamilyChoices, solve: Solve, budget: Budget) -> MethodResult
             bound,
             costs.min(axis=0).sum() + lagrangian_bound.cheapest_heads(first, prices, head_bounds),
         )
+        budget.record(best.cost, bound)
         if budget.is_met_by(best.cost, bound):
             break
         # The multipliers ignore a rating that is not binding, so never move to a weaker class.
@@ -71,7 +72,7 @@ def _from_split_pipes(choices: FamilyChoices, budget: Budget) -> Array | None:
     without_segment_rules = replace(
         case, limits=replace(case.limits, min_segment=None, stock_length=None)
     )
-    rough = replace(budget.fraction(0.5).at_most(10).quietly(), gap=0.01)
+    rough = replace(budget.fraction(0.5).at_most(10).aside(), gap=0.01)
     if (
         design := run_split_lp(
             without_segment_rules, SOLVERS["highs"], rough, with_details=False

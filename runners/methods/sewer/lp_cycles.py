@@ -54,6 +54,7 @@ class _Cycles:
             for (p, k), share in model.share.items()
         ) + sum(self.rates[node].cost(0.0, depth) for node, depth in depths.items())
         self.rows.append({"cycle": len(self.rows) + 1, "step": step, "cost": cost})
+        self.budget.record(cost, None)
         self.budget.progress(f"cycle {len(self.rows)}, cost {cost:,.0f}")
         if self.best.cost is None or cost < self.best.cost:
             self.best = MethodResult(assembled.read_design(), cost, size=answer.size)
@@ -80,6 +81,7 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> MethodResult:
             bound += min(*extra, 0.0)
             if min(extra) < -1e-9 * abs(answer.objective) / len(candidates):
                 candidates[p] = tuple(sorted({*offered, extra.index(min(extra))}))
+        budget.record(None, bound)
 
     outcome = replace(cycles.best, details={"cycles": pd.DataFrame(cycles.rows)})
     if len(problem.manhole_cost.bands) == 1:

@@ -33,12 +33,15 @@ def run(case: SewerCase, solver: Solver, budget: Budget) -> MethodResult:
     best = min(starts, key=problem.cost, default=None)
     tangent_points = [priced_depths(problem, best)] if best else []
     bound = -inf
+    # Half of the gap is for the solver, and half for the error of the tangents. They also put
+    # the solver's objective below the cost.
+    for_solver = replace(budget, gap=budget.gap / 2).recording(costs=False)
     while True:
+        budget.record(problem.cost(best) if best else None, bound)
         model = assemble(problem, depth_bounds.fits, tangent_points).model
         if best:
             milp.start_from(model, depth_bounds.fits, best)
-        # Half of the gap is for the solver, and half for the error of the tangents.
-        answer = solver.solve(model, replace(budget, gap=budget.gap / 2), warm_start=bool(best))
+        answer = solver.solve(model, for_solver, warm_start=bool(best))
         bound = bound if answer.bound is None else max(bound, answer.bound)
         if answer.objective is None:
             break

@@ -79,6 +79,7 @@ def branch(search: Search, solver: Solver, budget: Budget, searched: MethodResul
         )
         _estimate_split_cost(branching, search, budget)
         for state in branching.run(budget):
+            budget.recorder.count_nodes(1)
             if best.offer(state):
                 _estimate_split_cost(branching, search, budget)
             branching.incumbent_cost = best.cost

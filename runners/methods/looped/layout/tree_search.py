@@ -48,6 +48,7 @@ def search(
     """Accept the first exchange that is cheaper, until no single exchange improves the tree."""
     best = _size(case, _starting_tree(case, start_without), budget)
     visits, seen, reason = [_visit(0, best, "", "", True)], {best.left_out}, ""
+    budget.report_search(best.rank[0], inf)
     try:
         untried = swaps(case, best.left_out)
         while swap := next(untried, None):

@@ -94,7 +94,7 @@ class Search:
         reason, gained = OUT_OF_TIME, 0
         try:
             if isinstance(self._selector, MoveSelector):
-                self._offer_first_designs(self._selector)
+                self._offer_first_designs(self._selector, budget)
             for done, result in enumerate(workers.results(self._selector.next_task), start=1):
                 self._selector.learn(result)
                 gained = done if self._offer(result) else gained
@@ -125,17 +125,23 @@ class Search:
         designs = math.prod(max(len(options), 1) for options in network.options.values())
         return min(usual // (1 if self.sizes == "single" else 2), 15 + math.isqrt(designs))
 
-    def _offer_first_designs(self, selector: MoveSelector) -> None:
+    def _offer_first_designs(self, selector: MoveSelector, budget: Budget) -> None:
         """Offers the designs that need no search, so that even a short run has one."""
         moves, best = self.moves, self.best
         self._offer_searched(largest := moves.largest())
+        budget.record(best.cost, None)
+
+        def offer(state: State) -> None:
+            best.offer(state)
+            budget.record(best.cost, None)
+
         if own := moves.own():
-            best.offer(own)
-            best.offer(own := moves.reduced(own))
+            offer(own)
+            offer(own := moves.reduced(own))
             selector.refine_from(own)
         if not largest.is_feasible:
             repaired = moves.repaired(largest.lift, np.random.default_rng(self._seed))
-            best.offer(repaired := moves.reduced(repaired))
+            offer(repaired := moves.reduced(repaired))
             if repaired.is_feasible:
                 (selector.refine_from if own else selector.hold_in_reserve)(repaired)
 
