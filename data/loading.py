@@ -106,6 +106,7 @@ def from_frames(
     catalog: "pd.DataFrame",
     manholes: "pd.DataFrame | None" = None,
     costs: "pd.DataFrame | None" = None,
+    rainfall: "pd.DataFrame | None" = None,
     name: str = "case",
 ) -> LoadedCase:
     """Build a case from the contents of `case.toml` and a DataFrame for each CSV file."""
@@ -115,6 +116,7 @@ def from_frames(
         "catalog": catalog,
         "manholes": manholes,
         "costs": costs,
+        "rainfall": rainfall,
     }
     tables = {key: frame_table(key, frame) for key, frame in frames.items() if frame is not None}
     return validate(

@@ -1,5 +1,6 @@
 """The units that may end a column's name, each with its size in SI units."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -39,6 +40,24 @@ UNITS: dict[str, dict[str, float]] = {
     "velocity": {"ms": 1.0, "mps": 1.0, "fts": FOOT, "fps": FOOT},
     "fraction": {"": 1.0, "percent": 0.01},
     "stress": {"pa": 1.0, "psf": 0.45359237 * GRAVITY / FOOT**2},
+    "area": {"ha": 1e4, "m2": 1.0, "km2": 1e6, "ac": 43560 * FOOT**2, "ft2": FOOT**2},
+    "duration": {"min": 60.0, "s": 1.0, "h": 3600.0},
+    "intensity": {
+        "mmh": 1e-3 / 3600,
+        "inh": INCH / 3600,
+        "mmmin": 1e-3 / 60,
+        "lpsha": 1e-7,
+        "ms": 1.0,
+    },
+    "per_capita": {"lpd": 1e-3 / _DAY, "gpd": _US_GALLON / _DAY, "m3d": 1 / _DAY, "m3s": 1.0},
+    "infiltration": {
+        "lps_per_km": 1e-6,
+        "lps_per_m": 1e-3,
+        "lpd_per_km": 1e-6 / _DAY,
+        "m3d_per_km": 1e-3 / _DAY,
+        "gpd_per_mi": _US_GALLON / _DAY / _LENGTH["mi"],
+        "m3s_per_m": 1.0,
+    },
 }
 
 _OTHER_SPELLINGS = {
@@ -61,16 +80,58 @@ _OTHER_SPELLINGS = {
     "ms": "msec",
     "fts": "ftsec",
 }
-_UNIT_BY_SPELLING = {unit: unit for units in UNITS.values() for unit in units} | {
-    other: unit for unit, others in _OTHER_SPELLINGS.items() for other in others.split()
+_OWN_SPELLINGS = {
+    "area": {
+        "ha": "hectare hectares",
+        "m2": "sqm",
+        "km2": "sqkm",
+        "ac": "acre acres",
+        "ft2": "sqft",
+    },
+    "duration": {"min": "mins minute minutes", "s": "sec seconds", "h": "hr hrs hour hours"},
+    "intensity": {
+        "mmh": "mmhr mmhour",
+        "inh": "inhr inhour inchh inchhr incheshour",
+        "lpsha": "lsha",
+    },
+    "per_capita": {"lpd": "lpcd ld lday", "gpd": "gpcd gald galday", "m3d": "m3day"},
+    "infiltration": {
+        "lps_per_km": "lskm",
+        "lps_per_m": "lsm",
+        "lpd_per_km": "ldkm ldaykm",
+        "m3d_per_km": "m3daykm",
+        "gpd_per_mi": "gpdmile",
+    },
 }
+"""The units of these quantities end no other heading: `cost_ac` and `dia_min` have no unit."""
 
 
-def unit_named(words: str) -> str | None:
+def _joined(words: str) -> str:
+    return words.replace("_per_", "").replace("_", "")
+
+
+def _by_spelling(quantities: Iterable[str], others: Mapping[str, str]) -> dict[str, str]:
+    return {_joined(unit): unit for quantity in quantities for unit in UNITS[quantity]} | {
+        other: unit for unit, words in others.items() for other in words.split()
+    }
+
+
+_UNIT_BY_SPELLING = _by_spelling(UNITS.keys() - _OWN_SPELLINGS.keys(), _OTHER_SPELLINGS)
+_OWN_UNIT_BY_SPELLING = {name: _by_spelling([name], own) for name, own in _OWN_SPELLINGS.items()}
+
+
+def unit_named(words: str, quantity: str = "") -> str | None:
     """The unit that these words name, such as `l_per_s` or `in_feet`, or None."""
     if words == "m_m":  # Ambiguous: it can mean millimetres or metres.
         return None
-    return _UNIT_BY_SPELLING.get(words.removeprefix("in_").replace("_per_", "").replace("_", ""))
+    spelling = _joined(words.removeprefix("in_"))
+    if own := _OWN_UNIT_BY_SPELLING.get(quantity):
+        return own.get(_joined(words)) or own.get(spelling)
+    return _UNIT_BY_SPELLING.get(spelling)
+
+
+def names_a_unit(words: str) -> bool:
+    return any(unit_named(words, quantity) for quantity in UNITS)
 
 
 def si_unit(quantity: str) -> str:

@@ -24,6 +24,7 @@ _SHEET_NAMES = {
     "catalog": ("catalog", "catalogue", "prices"),
     **{name: (name,) for name in OPTIONAL_TABLES},
     "loads": ("loads", "load_cases"),
+    "rainfall": ("rainfall", "idf"),
 }
 _SOUNDS_LIKE_INPUT = re.compile(r"(load|fire|pump|booster|valve|material).*\.csv$")
 

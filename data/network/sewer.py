@@ -7,6 +7,13 @@ from typing import ClassVar
 
 from pipeopt.data.network.added_fields import added_field
 from pipeopt.data.network.case import Case, Link, Size
+from pipeopt.data.network.sewer_flows import (
+    Flows,
+    FlowSettings,
+    TravelTime,
+    assumed_travel_time,
+    built_up_flows,
+)
 
 PEAK_FILL = 0.938
 """A pipe has its maximum capacity at this relative depth d/D, so uniform flow is never deeper."""
@@ -31,6 +38,12 @@ class Manhole:
     """The lowest and the highest level that the invert may have."""
     own_invert: float | None = added_field(None)
     """An outfall's level in a SWMM model. It is lowered only if no design exists otherwise."""
+    population: float | None = added_field(None)
+    initial_population: float | None = added_field(None)
+    initial_inflow: float | None = added_field(None)
+    area: float | None = added_field(None)
+    runoff_coefficient: float | None = added_field(None)
+    inlet_time: float | None = added_field(None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +54,11 @@ class Sewer(Link):
     invert_down: float | None = added_field(None)
     """An existing pipe has a diameter and both invert levels. A new pipe has none of the three."""
     roughness: float | None = added_field(None)
+    initial_flow: float | None = added_field(None)
+    inflow: float | None = added_field(None)
+    initial_inflow: float | None = added_field(None)
+    population: float | None = added_field(None)
+    initial_population: float | None = added_field(None)
 
     @property
     def exists(self) -> bool:
@@ -110,6 +128,7 @@ class SewerCase(Case):
     manhole_bands: tuple[CostBand, ...]
     """Costs that are added to that of the manhole class. Shallowest first, and never empty."""
     pipe_depth: str = "mean"
+    flow_settings: FlowSettings = added_field(FlowSettings())
 
     @cached_property
     def ground(self) -> dict[str, float]:
@@ -152,11 +171,27 @@ class SewerCase(Case):
 
     @cached_property
     def flows(self) -> dict[str, float]:
-        """Each pipe's design flow: as given, or else the sum of the inflows above it."""
-        above = {node.id: node.inflow or 0.0 for node in self.nodes}
-        for pipe in self.from_the_top:
-            above[pipe.end] += above[pipe.start]
-        return {p.id: above[p.start] if p.flow is None else p.flow for p in self.pipes}
+        """Each pipe's final design flow. Storm flows are those of an assumed velocity."""
+        final = self.flows_with(assumed_travel_time).final
+        return {pipe.id: final[pipe.id] for pipe in self.pipes}
+
+    @cached_property
+    def initial_flows(self) -> dict[str, float]:
+        """The flow at which each pipe must reach its minimum velocity and shear stress."""
+        initial = self.flows_with(assumed_travel_time).initial
+        return {pipe.id: initial[pipe.id] for pipe in self.pipes}
+
+    def flows_with(self, travel_time: TravelTime) -> Flows:
+        return built_up_flows(self.nodes, self.from_the_top, self.flow_settings, travel_time)
+
+    @property
+    def builds_up_flows(self) -> bool:
+        """Whether flows come from more than the final inflows of the nodes."""
+        return (
+            self.flow_settings != FlowSettings()
+            or any(pipe.inflow is not None for pipe in self.pipes)
+            or any(node.initial_inflow is not None for node in self.nodes)
+        )
 
     def friction(self, pipe: Sewer) -> Friction:
         """The head-loss law of a pipe, with its own roughness if it has one."""

@@ -248,6 +248,28 @@ SEWER_ROUGHNESS = {"swamee": _ABSOLUTE_ROUGHNESS, "manning": _MANNING}
 """The column of a pipe's own roughness, whose unit depends on the law."""
 _MAX_FILL = Field("max_fill", "number", low=0.01, high=1)
 _MAX_DEPTH = Field("max_depth", "length", positive=True, high=1e4)
+_POPULATION = Field("population", "number", low=0, high=1e9, aliases=("people", "inhabitants"))
+_SOURCES = (
+    replace(FLOW, name="inflow", aliases=()),
+    replace(FLOW, name="initial_inflow", aliases=()),
+    _POPULATION,
+    replace(_POPULATION, name="initial_population", aliases=()),
+)
+_CATCHMENT = (
+    Field("area", "area", low=0, high=1e10, aliases=("catchment_area", "drainage_area")),
+    Field("runoff_coefficient", "fraction", low=0, high=1, aliases=("runoff_coeff",)),
+    Field("inlet_time", "duration", low=30, high=86400, aliases=("time_of_entry", "entry_time")),
+)
+FLOWS = (
+    Field("per_capita", "per_capita", positive=True, high=1e-3),
+    Field("return_factor", "fraction", positive=True, high=2),
+    Field("peak", "number", low=1, high=100, choices=("harmon", "babbitt")),
+    Field("infiltration", "infiltration", low=0, high=1e-4),
+    Field("idf_a", "intensity", positive=True, high=1),
+    Field("idf_b", "duration", low=0, high=86400),
+    Field("idf_c", "number", low=0, high=3),
+    Field("idf_time_unit", "text", choices=tuple(UNITS["duration"])),
+)
 SEWER_TABLES = {
     "nodes": (
         _NODE_ID,
@@ -257,7 +279,8 @@ SEWER_TABLES = {
             aliases=("ground_level", "ground_elevation"),
             trade_names=_trade("gl cover_level rim rim_level rim_elevation"),
         ),
-        replace(FLOW, name="inflow", aliases=()),
+        *_SOURCES,
+        *_CATCHMENT,
         replace(
             level("invert"), aliases=("invert_level",), trade_names=_trade("il invert_elevation")
         ),
@@ -267,6 +290,8 @@ SEWER_TABLES = {
     ),
     "pipes": (
         *LINK,
+        replace(FLOW, name="initial_flow", aliases=()),
+        *_SOURCES,
         DIAMETER,
         replace(level("invert_up"), aliases=("upstream_invert", "us_invert")),
         replace(level("invert_down"), aliases=("downstream_invert", "ds_invert")),
@@ -277,6 +302,17 @@ SEWER_TABLES = {
         _MAX_DEPTH,
         Field("cost", "number", low=0, high=1e12),
         COST_PER,
+    ),
+    "rainfall": (
+        Field("duration", "duration", required=True, low=0, high=1e7, aliases=("time",)),
+        Field(
+            "intensity",
+            "intensity",
+            required=True,
+            positive=True,
+            high=1e-3,
+            aliases=("rainfall_intensity",),
+        ),
     ),
     "costs": (
         Field("item", "text", required=True, choices=("pipe", "manhole")),
@@ -327,6 +363,7 @@ SETTINGS = {
     "cost": SEWER_COST,
     "limits": (*WATER_LIMITS, *SEWER_LIMITS),
     "energy": ENERGY,
+    "flows": FLOWS,
 }
 """The keys of each section, in a case of any kind."""
 

@@ -31,6 +31,7 @@ class Field:
     high: float = math.inf
     positive: bool = False
     choices: tuple[str, ...] = ()
+    """The words that it takes. A numeric setting takes them as well as a number."""
     aliases: tuple[str, ...] = ()
     """Other headings that are accepted for it."""
     trade_names: tuple[tuple[str, str], ...] = ()
@@ -49,10 +50,15 @@ class Field:
     def spellings(self) -> list[str]:
         return [f"{self.name}_{unit}".rstrip("_") for unit in self.units] or [self.name]
 
+    def takes_as_word(self, value: object) -> bool:
+        """Whether this value of a numeric field is meant as one of its choices."""
+        return bool(self.choices) and isinstance(value, str) and value[:1].isalpha()
+
     def choice(self, text: str) -> str:
         if self.choices and text not in self.choices:
             hint = suggestion(text, self.choices)
-            raise ValueError(f"must be one of {', '.join(self.choices)}{hint}")
+            number = "a number or " if self.is_numeric else ""
+            raise ValueError(f"must be {number}one of {', '.join(self.choices)}{hint}")
         return text
 
     def from_words(self, text: str) -> str | bool:
@@ -101,7 +107,7 @@ def identify(name: str, fields: Sequence[Field]) -> tuple[Field, str] | None:
     for count in range(len(words) - 1, 0, -1):
         if field := names.get("_".join(words[:count])):
             ending = "_".join(words[count:])
-            unit = unit_named(ending)
+            unit = unit_named(ending, field.kind)
             # `length_yd` is a length with an unknown unit, but `length_of_road` is another column.
             one_word = "_" not in ending.replace("_per_", "")
             if unit or (field.units and one_word and words[:count] == field.name.split("_")):

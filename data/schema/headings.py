@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pipeopt.data.errors import Findings
 from pipeopt.data.files.table import Cell, Table, Uncalculated, as_text
 from pipeopt.data.schema.fields import Field, identify, nearest_spelling, plain_name, unit_fault
-from pipeopt.data.units import unit_named
+from pipeopt.data.units import names_a_unit, unit_named
 
 _ROWS_SEARCHED_FOR_HEADER = 30
 _DESIGNATION = re.compile(r"([A-Za-z]+)[ -]?(\d.*)")
@@ -36,7 +36,8 @@ class Column:
         if _implied_unit(cell, self.field) == self.unit:
             return _DESIGNATION.sub(r"\2", cell)
         typed = None if cell[-1].isdigit() and "/" not in cell else _WITH_UNIT.fullmatch(cell)
-        return typed[1] if typed and unit_named(plain_name(typed[2])) == self.unit else cell
+        unit = typed and unit_named(plain_name(typed[2]), self.field.kind)
+        return typed[1] if typed and unit == self.unit else cell
 
 
 def _implied_unit(cell: str, field: Field) -> str | None:
@@ -63,7 +64,7 @@ def split_header(
     header = [as_text(cell) for cell in cells]
     below = [as_text(cell) for cell in body[0][1]] if body else []
     words = [plain_name(cell) for cell in below if plain_name(cell)]
-    if words and all(unit_named(w) or unit_named(w.rpartition("per_")[2]) for w in words):
+    if words and all(names_a_unit(w) or unit_named(w.rpartition("per_")[2]) for w in words):
         below += [""] * len(header)
         header = [_with_unit(one, unit, fields) for one, unit in zip(header, below, strict=False)]
         body = body[1:]
@@ -79,7 +80,8 @@ def split_header(
 
 def _with_unit(heading: str, unit: str, fields: Sequence[Field]) -> str:
     found = identify(plain_name(heading), fields)
-    repeated = found and found[1] and found[1] == unit_named(plain_name(unit).rpartition("per_")[2])
+    words = (plain_name(unit), plain_name(unit).rpartition("per_")[2])
+    repeated = found and found[1] in (unit_named(each, found[0].kind) for each in words)
     return heading if repeated else f"{heading} {unit}".strip()
 
 

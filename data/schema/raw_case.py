@@ -16,7 +16,7 @@ from pipeopt.data.schema.request import Request, select
 from pipeopt.data.schema.settings import LISTS, Entry, Settings, apply_entries
 
 TABLES = ("nodes", "pipes", "catalog")
-SEWER_TABLES = ("manholes", "costs")
+SEWER_TABLES = ("manholes", "costs", "rainfall")
 WATER_TABLES = (*(f"{name}s" for name in LISTS), "load_nodes")
 OPTIONAL_TABLES = (*SEWER_TABLES, *WATER_TABLES)
 

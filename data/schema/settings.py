@@ -13,7 +13,7 @@ from pipeopt.data.schema.fields import Field, identify, nearest_spelling, plain_
 from pipeopt.data.schema.records import Record
 from pipeopt.data.units import si_unit, unit_named
 
-SECTIONS = ("headloss", "cost", "limits", "energy")
+SECTIONS = ("headloss", "cost", "limits", "energy", "flows")
 LISTS = ("material", "pump", "valve", "load")
 """Sections that a water case may have several of, each written as `[[pump]]`."""
 KINDS = ("water", "sewer")
@@ -54,13 +54,13 @@ class Entry:
         """
         if self.unsets(spec):
             return None, ""
-        if not spec.is_numeric:
+        if not spec.is_numeric or spec.takes_as_word(self.text):
             return spec.from_words(self.text), ""
         digits, ending = self.text, None
         if not re.fullmatch(r".*\d[eE][+-]?\d+", digits) and (found := _QUANTITY.fullmatch(digits)):
             digits, ending = found.groups()
         if ending:
-            own = unit_named(plain_name(ending))
+            own = unit_named(plain_name(ending), spec.kind)
             if own not in spec.units:
                 units = f"one of {', '.join(spec.units)}" if spec.units else "none"
                 raise ValueError(f"has the unit {ending!r}, and takes {units}")
@@ -223,7 +223,7 @@ def _identified(
 
 
 def _value(spec: Field, unit: str, value: object) -> object:
-    if spec.kind == "text":
+    if spec.kind == "text" or spec.takes_as_word(value):
         if not isinstance(value, str):
             raise ValueError("must be text in quotes")
         return spec.choice(value)

@@ -54,3 +54,5 @@ def _report_parts_of_other_kinds(raw_case: RawCase, kind: str) -> None:
     for name, where in listed:
         if name in LISTS and name not in SCHEMAS[kind].settings_lists:
             findings.fault(where, f"a {name} belongs to water networks, and this is a {kind}")
+        elif name == "flows" and kind != "sewer":
+            findings.fault(where, "[flows] belongs to sewers, and this is a water network")

@@ -119,6 +119,8 @@ def display_units(nodes: Sheet, pipes: Sheet, catalog: Sheet, limits: Record) ->
         return next((given[name] for name in names if name in given), default)
 
     level = first("elevation", "head", "ground", default="m")
+    is_built_up = first("population", "area", default="none") != "none"
+    flow = ("cfs" if level == "ft" else "lps") if is_built_up else "m3s"
     pressure = nodes.units.get("min_pressure") or nodes.units.get("max_pressure")
     pressure = pressure or ("ft" if level == "ft" else "m")
     stated = [nodes.units, limits.units, *(row.units for row in nodes.records)]
@@ -135,7 +137,7 @@ def display_units(nodes: Sheet, pipes: Sheet, catalog: Sheet, limits: Record) ->
         level=level,
         pressure=pressure,
         rating=(pipes.units | catalog.units).get("max_pressure", pressure),
-        flow=first("demand", "inflow", "flow", default="m3s"),
+        flow=first("demand", "inflow", "flow", default=flow),
         velocity="fps" if level == "ft" else "ms",
         of_limits=tuple(of_limits.items()),
     )

@@ -29,6 +29,7 @@ from pipeopt.data.validation.common import (
     read_prices,
     require_rows,
 )
+from pipeopt.data.validation.sewer_flows import check_flows, read_flow_settings
 from pipeopt.data.validation.sewer_levels import check_given_levels
 
 
@@ -58,6 +59,7 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
     priced_by_depth = any(record.values.get("item") != "manhole" for record in cost_rows)
     sizes, curve = read_prices(catalog, cost, findings, prices_optional=priced_by_depth)
     classes = _classes(sheets.get("manholes"), cost, findings)
+    flow_settings = read_flow_settings(settings, sheets, findings)
     node_records = index_by_id(nodes, findings)
     index_by_id(pipes, findings)
     if check_links(pipes, node_records, findings):
@@ -84,8 +86,9 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
         pipe_bands=pipe_bands,
         manhole_bands=manhole_bands,
         pipe_depth=cost.values.get("pipe_depth", "mean"),
+        flow_settings=flow_settings,
     )
-    _check_flows(case, findings)
+    check_flows(case, findings)
     findings.raise_faults()
     if not (limits.min_depth or limits.min_cover is not None):
         findings.warn(
@@ -169,27 +172,3 @@ def _check_layout(nodes: dict[str, Record], pipes: Sheet, findings: Findings) ->
                 nodes[group[0]].where,
                 f"nodes {listing(group)} drain in a loop, and reach no outfall",
             )
-
-
-def _check_flows(case: SewerCase, findings: Findings) -> None:
-    flows = case.flows
-    if not any(flows.values()):
-        findings.fault("pipes", "nothing flows: give the nodes an inflow, or the pipes a flow")
-    if fed := [node.id for node in case.nodes if node.inflow and node.id not in case.outlet]:
-        findings.warn(
-            "nodes",
-            f"no pipe leaves {listing(fed)}, so each is an outfall and its inflow is not carried; "
-            "is a pipe drawn backwards?",
-        )
-    undersupplied = [
-        pipe.id
-        for pipe in case.pipes
-        if pipe.flow is None and any(flows[p.id] > flows[pipe.id] for p in case.inlets[pipe.start])
-    ]
-    if undersupplied:
-        findings.warn(
-            "pipes",
-            f"pipes {listing(undersupplied)} have no given flow, so they carry the inflows "
-            "upstream, "
-            "which is less than the given flow of a pipe that feeds them",
-        )

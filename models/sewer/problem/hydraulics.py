@@ -63,39 +63,42 @@ def slope_ranges(case: SewerCase) -> tuple[Array, Array]:
     """The minimum and maximum slope of each pipe (rows) in each size (columns).
 
     A steeper pipe has a shallower and faster flow, so each limit on fill, velocity or shear stress
-    is a limit on the slope.
+    is a limit on the slope. The minimum velocity and shear stress apply at the initial flow.
     """
     limits, law = case.limits, case.headloss
     flows = [case.flows[pipe.id] for pipe in case.pipes]
+    initials = [case.initial_flows[pipe.id] for pipe in case.pipes]
     flowing = np.array(flows)[:, None] > 0
-    flow = np.where(flowing, np.array(flows)[:, None], 1.0)
+    flow, initial = (np.where(flowing, np.array(q)[:, None], 1.0) for q in (flows, initials))
     diameter = np.array([size.diameter for size in case.catalog])
     fill = np.array([case.max_fill(size) for size in case.catalog])
     shallowest = np.full((len(flows), len(diameter)), 1e-3)
     deepest = np.zeros_like(shallowest) + angle(np.minimum(fill, PEAK_FILL))
 
-    def slope(theta: Array) -> Array:
+    def slope(flow: Array, theta: Array) -> Array:
         return np.asarray(friction_slope(law, flow, diameter, theta))
 
-    def slope_at_velocity(velocity: Array | float) -> Array:
+    def slope_at_velocity(flow: Array, velocity: Array | float) -> Array:
         return slope(
-            first_true(lambda t: flow <= velocity * area(diameter, t), shallowest, deepest)
+            flow, first_true(lambda t: flow <= velocity * area(diameter, t), shallowest, deepest)
         )
 
-    min_slope = slope(angle(fill))
-    min_velocity = np.array([[case.min_velocity(s, q) or 0.0 for s in case.catalog] for q in flows])
+    min_slope = slope(flow, angle(fill))
+    min_velocity = np.array(
+        [[case.min_velocity(s, q) or 0.0 for s in case.catalog] for q in initials]
+    )
     if min_velocity.any():
-        min_slope = np.maximum(min_slope, slope_at_velocity(min_velocity))
+        min_slope = np.maximum(min_slope, slope_at_velocity(initial, min_velocity))
     if min_shear := limits.min_shear:
         scouring = first_true(
-            lambda t: shear(diameter, t, slope(t)) <= min_shear, shallowest, deepest
+            lambda t: shear(diameter, t, slope(initial, t)) <= min_shear, shallowest, deepest
         )
-        min_slope = np.maximum(min_slope, slope(scouring))
+        min_slope = np.maximum(min_slope, slope(initial, scouring))
     max_slope = np.full_like(min_slope, STEEPEST)
     if limits.max_velocity:
         can_meet_limit = flow <= limits.max_velocity * area(diameter, deepest)
         max_slope = np.where(
-            can_meet_limit, np.minimum(slope_at_velocity(limits.max_velocity), max_slope), -1
+            can_meet_limit, np.minimum(slope_at_velocity(flow, limits.max_velocity), max_slope), -1
         )
-    small = np.array([[limits.small_flow_min_slope * limits.is_small(q)] for q in flows])
+    small = np.array([[limits.small_flow_min_slope * limits.is_small(q)] for q in initials])
     return np.maximum(min_slope * flowing, small), np.where(flowing, max_slope, STEEPEST)
