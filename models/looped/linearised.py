@@ -21,7 +21,7 @@ w'[j]                the derivative of the cost of pump j with respect to its fl
 import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.water import classes, pumps, shares
 
@@ -113,7 +113,7 @@ def build(problem: LoopedProblem) -> Model:
         return sum(values[p, k] * model.share[p, k] for k in range(len(options[p])))
 
     # The constraints of each load case
-    def add_hydraulics(load: Model, network: Network) -> None:
+    def add_hydraulics(load: Model, network: LoadNetwork) -> None:
         def head(n: int) -> Term:
             return load.kept[n] + (load.excess[n] - load.short[n] if n in load.served else 0)
 

@@ -22,7 +22,7 @@ import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.looped.problem.conduits import SMOOTHING, Conduits
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.water import pumps
 
 
@@ -90,7 +90,7 @@ def build(conduits: Conduits) -> Model:
         return m.greatest_flow[j] >= pump_flow(j, index)
 
     # The constraints of each load case
-    def add_hydraulics(load: Model, network: Network) -> None:
+    def add_hydraulics(load: Model, network: LoadNetwork) -> None:
         @load.Constraint(model.conduits)
         def head_falls_along_conduit(m: Model, c: int) -> Term:
             """H[from] - H[to] = h[c] - P[c]."""

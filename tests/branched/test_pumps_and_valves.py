@@ -9,7 +9,7 @@ from support.epanet_models import PRICES, changed, random_model
 
 from pipeopt.data import Design, InputError, Segment, load
 from pipeopt.models.looped.problem.evaluation import FEASIBILITY_TOLERANCE
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.simulation import Simulator
 from pipeopt.runners import check, compare, save, solve
 
@@ -48,7 +48,7 @@ def test_verifier_and_simulator_give_the_engines_heads(seed, tmp_path):
     expected = [heads[node.id] for node in case.nodes]
     assert result.verified
     assert list(result.nodes["head_m"]) == pytest.approx(expected, abs=0.01)
-    state = Simulator(Network(case)).run(np.ones(len(case.pipes)))
+    state = Simulator(LoadNetwork(case)).run(np.ones(len(case.pipes)))
     assert state.violation <= FEASIBILITY_TOLERANCE
     assert list(state.head) == pytest.approx(list(result.nodes["head_m"]), abs=5e-4)
 

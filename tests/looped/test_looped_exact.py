@@ -7,7 +7,7 @@ from support.loops import brute_force, looped_case
 from pipeopt.data import InputError, load
 from pipeopt.models.looped import minlp
 from pipeopt.models.looped.problem.flow_bounds import Box, FlowBounds
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.runners import solve
 from pipeopt.runners.methods.looped.exact.branch_and_bound import BranchAndBound
@@ -74,7 +74,7 @@ def test_scip_refuses_a_law_that_its_model_cannot_state():
 @pytest.mark.parametrize("width", [1e-3, 0.03, 1.0])
 def test_every_curve_lies_within_its_polygons(law, width):
     """No straight line may part a point of the curve from the corners."""
-    network = Network(looped_case(1, 4, 3, 7, law, ("parallel", "local")))
+    network = LoadNetwork(looped_case(1, 4, 3, 7, law, ("parallel", "local")))
     ranges, curves, rng = FlowBounds(network), network.curves, np.random.default_rng(0)
     low = rng.uniform(-1, 0.5, len(network.ids)) * width
     which = np.flatnonzero(network.on_loop[curves.pipe])

@@ -11,7 +11,7 @@ from pipeopt.data.network.devices import ConstantPowerPump
 from pipeopt.data.network.forest import tied_groups
 from pipeopt.models.looped.problem.evaluation import State, SteadyEvaluator
 from pipeopt.models.looped.problem.loss_curves import SHUT, LossCurves
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.simulation import Hydraulics
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array, first_true
@@ -82,7 +82,7 @@ class Conduits:
         """The head loss at flows in m³/s that are not negative, without a pump's shutoff head."""
         return self._loss(self.problem.base, self._hydraulics.with_diameter(diameter), flow)
 
-    def shutoff_head(self, network: Network, conduit: int) -> float:
+    def shutoff_head(self, network: LoadNetwork, conduit: int) -> float:
         """The head of an existing pump at zero flow, at its speed in this load case."""
         return devices.shutoff_head(network.case.pipes[self.pipe[conduit]].device)
 
@@ -96,7 +96,7 @@ class Conduits:
         )
 
     def data(
-        self, network: Network, diameter: Array, velocity: Array, installed: Array | None
+        self, network: LoadNetwork, diameter: Array, velocity: Array, installed: Array | None
     ) -> dict[str, Array]:
         """The NLP's parameters for one load case. They are exact at these diameters and velocities.
 
@@ -146,7 +146,7 @@ class Conduits:
         curves = [LossCurves(network.case, options, network.unit) for network in self.problem.loads]
         return replace(evaluator.run(np.ones(len(options)), lift, None, curves), shares=diameter)
 
-    def velocities(self, network: Network, diameter: Array, load: Hydraulics) -> Array:
+    def velocities(self, network: LoadNetwork, diameter: Array, load: Hydraulics) -> Array:
         """The signed velocities in a simulated load case.
 
         Each of two parallel conduits has the flow that gives it the simulated head loss.
@@ -167,7 +167,7 @@ class Conduits:
         lifts = dict(zip(self.problem.lifts, lift.tolist(), strict=True))
         return Design(segments, True, lifts=lifts)
 
-    def _loss(self, network: Network, pipes: PipeHydraulics, flow: Array) -> Array:
+    def _loss(self, network: LoadNetwork, pipes: PipeHydraulics, flow: Array) -> Array:
         loss = pipes.head_loss(flow)
         for link, device in network.devices.items():
             conduit = self.first[link]

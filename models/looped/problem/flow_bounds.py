@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.numerics import Array
 
 _ROUNDING = 1e-9
@@ -26,7 +26,7 @@ class Box(NamedTuple):
 class FlowBounds:
     """Bounds on the flows of one load case, which every feasible design satisfies."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: LoadNetwork) -> None:
         self.network, curves = network, network.curves
         total_demand = abs(network.demand[~network.is_root]).sum()
         levels = network.high[network.is_root]

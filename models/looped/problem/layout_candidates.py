@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pipeopt.data.network.forest import Branch, tied_groups
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.water.problem.options import (
     Option,
@@ -35,7 +35,7 @@ class LayoutCandidate(NamedTuple):
 class LayoutProblem:
     """The data of the layout model. `uses` lists the candidates that can meet the limits."""
 
-    def __init__(self, network: Network, branches: Iterable[Branch]) -> None:
+    def __init__(self, network: LoadNetwork, branches: Iterable[Branch]) -> None:
         self.case = case = network.case
         ids = [node.id for node in case.nodes]
         limits = dict(

@@ -22,7 +22,7 @@ from pipeopt.models.water.problem.options import (
 )
 
 
-class Network:
+class LoadNetwork:
     """Pipes and nodes are in the case's order. A positive flow runs from `start` to `end`."""
 
     def __init__(self, case: WaterCase) -> None:

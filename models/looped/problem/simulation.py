@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pipeopt.models.looped.problem.loss_curves import SHUT, LossCurves
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.numerics import Array, Values, first_true
 
 FLOW_LIMIT_PENALTY = 20.0
@@ -38,7 +38,7 @@ class Hydraulics:
 
 
 class Simulator:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: LoadNetwork) -> None:
         self.network = network
         self._free = np.flatnonzero(~network.is_root)
         self._inflow = network.inflow[self._free]

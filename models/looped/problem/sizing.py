@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeopt.data.network.design import Design
 from pipeopt.data.network.water import WaterCase
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.size_neighbourhood import SizeNeighbourhood
 from pipeopt.models.numerics import Array
 from pipeopt.models.water.problem.options import (
@@ -23,11 +23,11 @@ from pipeopt.models.water.problem.pump_heads import Rates, priced_lifts
 
 
 class LoopedProblem:
-    """The data of the looped models. `loads` has a `Network` per load case, the base first."""
+    """The data of the looped models. `loads` has a `LoadNetwork` per load case, the base first."""
 
     def __init__(self, case: WaterCase) -> None:
         self.case, self.pressures = case, Pressures(case)
-        self.loads = [Network(each) for each in case.load_cases.values()]
+        self.loads = [LoadNetwork(each) for each in case.load_cases.values()]
         self.base, self.ids = self.loads[0], self.loads[0].ids
         rated = [self.pressures.rated_options(network.options) for network in self.loads]
         for network, options in zip(self.loads, in_common(rated), strict=True):

@@ -11,7 +11,7 @@ from pipeopt.data.network.spanning_tree import without_pipes
 from pipeopt.data.network.water import WaterCase
 from pipeopt.models.looped import layout
 from pipeopt.models.looped.problem.layout_candidates import LayoutProblem
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.tree_flows import possible_branches
 from pipeopt.runners.methods.branched.linear import run_split_lp
 from pipeopt.runners.methods.looped.layout import tree_search
@@ -53,7 +53,7 @@ def run(case: WaterCase, solver: Solver, budget: Budget) -> MethodResult:
 
 def build(case: WaterCase) -> StandaloneModel:
     """The model for a user to change. It keeps the flows of every spanning tree."""
-    problem = LayoutProblem(Network(case), list_tree_flows(case, Budget().or_default_limit()))
+    problem = LayoutProblem(LoadNetwork(case), list_tree_flows(case, Budget().or_default_limit()))
     if problem.is_infeasible_in_presolve:
         raise NoDesignError
     return assemble(case, problem)
@@ -89,7 +89,7 @@ def list_tree_flows(case: WaterCase, budget: Budget) -> list[Branch]:
 def _solve(
     case: WaterCase, branches: list[Branch], known: MethodResult, solver: Solver, budget: Budget
 ) -> MethodResult:
-    problem = LayoutProblem(Network(case), branches)
+    problem = LayoutProblem(LoadNetwork(case), branches)
     if problem.is_infeasible_in_presolve:
         return MethodResult(infeasible=True)
     assembled = assemble(case, problem)

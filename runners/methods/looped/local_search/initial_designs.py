@@ -10,7 +10,7 @@ from pipeopt.data.network.forest import grow_forest
 from pipeopt.data.network.own_design import own_design
 from pipeopt.data.network.spanning_tree import SpanningTree, without_pipes
 from pipeopt.data.network.water import Pipe
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array
 from pipeopt.models.water.problem.options import Option, diameter_of
@@ -21,7 +21,7 @@ _TOO_SMALL = 100.0
 """Metres that count against a diameter that is too small, so that any larger one is preferred."""
 
 
-def from_tree(network: Network, rng: np.random.Generator) -> Array:
+def from_tree(network: LoadNetwork, rng: np.random.Generator) -> Array:
     """Diameters that carry the flows of a tree of short paths at about 1 m/s."""
     case = network.case
     lengths = np.array([pipe.length for pipe in case.pipes])
@@ -51,18 +51,20 @@ def own_shares(problem: LoopedProblem) -> Array | None:
     return curves.least_of(np.array([distance(case.pipes[pipe], option) for pipe, option in pairs]))
 
 
-def at_random(network: Network, rng: np.random.Generator) -> Array:
+def at_random(network: LoadNetwork, rng: np.random.Generator) -> Array:
     low, high = (np.log(network.case.catalog[end].diameter) for end in (0, -1))
     return np.exp(rng.uniform(low, high, len(network.ids)))
 
 
-def with_resets(network: Network, diameters: Array, rng: np.random.Generator) -> Array:
+def with_resets(network: LoadNetwork, diameters: Array, rng: np.random.Generator) -> Array:
     """Gives a few pipes a random diameter."""
     reset = rng.choice(len(diameters), rng.integers(1, 3 + len(diameters) // 30))
     return np.where(np.isin(np.arange(len(diameters)), reset), at_random(network, rng), diameters)
 
 
-def with_swaps(network: Network, diameters: Array, flow: Array, rng: np.random.Generator) -> Array:
+def with_swaps(
+    network: LoadNetwork, diameters: Array, flow: Array, rng: np.random.Generator
+) -> Array:
     """Shifts the flow round one or two loops, until a different pipe of each carries none."""
     diameters, flow = diameters.copy(), flow.copy()
     busy = abs(flow) >= np.median(abs(flow))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from pipeopt.data.network.devices import LossValve
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.simulation import Simulator
 from pipeopt.models.numerics import Array, Values
 from pipeopt.models.water.problem.headloss import diameter_exponent, flow_exponent
@@ -40,7 +40,7 @@ class Point(NamedTuple):
         return not self.has_converged, self.cost
 
 
-def is_suitable(network: Network) -> bool:
+def is_suitable(network: LoadNetwork) -> bool:
     case = network.case
     has_open_sources = all(node.balances for node in case.nodes if node.head is not None)
     only_loses_head = all(isinstance(device, LossValve) for device in case.devices.values())
@@ -48,7 +48,7 @@ def is_suitable(network: Network) -> bool:
 
 
 class OptimalityCriteria:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: LoadNetwork) -> None:
         self.network, self._simulator, curves = network, Simulator(network), network.curves
         self._free = np.flatnonzero(~network.is_root)
         self._inflow = network.inflow[self._free]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeopt.models.looped.problem.distances import distances
 from pipeopt.models.looped.problem.evaluation import State
-from pipeopt.models.looped.problem.network import Network
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.numerics import Array
 from pipeopt.runners.methods.looped.local_search.slp_step import SlpStep, Step
 from pipeopt.runners.solvers.matrix import Hints
@@ -149,7 +149,7 @@ def force_size(stepper: SlpStep, state: State, rng: np.random.Generator, budget:
 
 
 def random_region(
-    network: Network, centres: Array, rng: np.random.Generator, small: bool = False
+    network: LoadNetwork, centres: Array, rng: np.random.Generator, small: bool = False
 ) -> Array:
     """A random connected patch of pipes around the centres."""
     steps = rng.exponential(1, len(network.ids)) ** 2 + 1e-9
