@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CASES = Path(__file__).parent / "cases"
+BENCHMARKS = Path(__file__).parent / "benchmarks"
 READERS = (
     (case_folder.is_folder, case_folder.read_folder),
     (jaltantra.is_jaltantra_workbook, jaltantra.read_jaltantra_workbook),
@@ -39,6 +40,11 @@ Put a narrow test before a wider one, and a binary format before any test that l
 def bundled_cases() -> list[str]:
     """The names that `load` takes in place of a path."""
     return sorted(path.parent.name for path in CASES.glob("*/case.toml"))
+
+
+def benchmark_names() -> list[str]:
+    """The standard benchmarks, of which the prices and limits are bundled but not the network."""
+    return sorted(path.stem for path in BENCHMARKS.glob("*.toml"))
 
 
 def load(
@@ -140,6 +146,11 @@ def located(source: str | os.PathLike[str]) -> Path:
     names = bundled_cases()
     if source in names:
         return CASES / path
+    if source in benchmark_names() and not exists(path):
+        raise InputError(
+            f"the network of {source} is not bundled; `pipeopt cases` says where to get it, and "
+            f"`pipeopt new {source} --from {source} --network FILE.inp` then makes the case"
+        )
     if exists(path):
         raise InputError(f"{path}: has no case.toml; `pipeopt new` writes a case to start from")
     raise InputError(

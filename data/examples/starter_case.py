@@ -3,13 +3,14 @@
 import csv
 import os
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pipeopt.data.errors import InputError, unknown_name
+from pipeopt.data.examples.standard_benchmarks import StandardBenchmark
 from pipeopt.data.files.atomic_write import check_folder_name, write_files
 from pipeopt.data.files.workbook import workbook_bytes
-from pipeopt.data.loading import CASES, bundled_cases
+from pipeopt.data.loading import CASES, benchmark_names, bundled_cases
 from pipeopt.data.schema.raw_case import SEWER_TABLES, TABLES
 from pipeopt.data.schema.settings import KINDS
 
@@ -17,36 +18,53 @@ TEMPLATES = Path(__file__).parent.parent / "templates"
 _TEXT_COLUMNS = ("id", "from", "to", "name", "same_size_as", "item", "parallel")
 
 
-def write_new_case(place: Path, kind: str, bundled: str | None = None) -> list[Path]:
-    """Write a template, or a copy of a bundled case. An existing file is never replaced."""
-    if kind not in KINDS:
-        raise InputError(unknown_name("kind", kind, KINDS))
-    if bundled not in (None, *bundled_cases()):
-        raise InputError(unknown_name("bundled case", str(bundled), bundled_cases()))
+def write_new_case(
+    place: Path, kind: str, bundled: str | None = None, network: Path | None = None
+) -> list[Path]:
+    """Write a template, a bundled case or a standard benchmark. No existing file is replaced."""
     if place.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{place}: workbooks are written as .xlsx, which any spreadsheet opens")
-    original = TEMPLATES / kind if bundled is None else CASES / bundled
+    folder, files = place, _case_files(kind, bundled, network)
     if place.suffix.lower() == ".xlsx":
-        folder, files = place.parent, {place.name: _as_workbook(original)}
+        folder, files = place.parent, {place.name: _as_workbook(files)}
     else:
         check_folder_name(place, "name a folder or an .xlsx file")
-        folder, files = place, {path.name: path.read_bytes() for path in sorted(original.iterdir())}
     if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise InputError(f"{folder}: already contains {', '.join(taken)}; choose another name")
     return write_files(folder, files)
 
 
-def _as_workbook(folder: Path) -> bytes:
+def _case_files(kind: str, name: str | None, network: Path | None) -> dict[str, bytes]:
+    if kind not in KINDS:
+        raise InputError(unknown_name("kind", kind, KINDS))
+    benchmarks = benchmark_names()
+    if name not in (None, *bundled_cases(), *benchmarks):
+        raise InputError(unknown_name("case", str(name), [*bundled_cases(), *benchmarks]))
+    if name in benchmarks:
+        benchmark = StandardBenchmark.named(name)
+        if network is None:
+            raise InputError(
+                f"the network of {name} is not bundled, so give its EPANET file with --network; "
+                f"it is {benchmark.where}"
+            )
+        return benchmark.case_files(network)
+    if network is not None:
+        raise InputError(f"--network needs --from with one of {', '.join(benchmarks)}")
+    original = TEMPLATES / kind if name is None else CASES / name
+    return {path.name: path.read_bytes() for path in sorted(original.iterdir())}
+
+
+def _as_workbook(files: Mapping[str, bytes]) -> bytes:
     settings: list[Sequence[object]] = [("setting", "value")]
-    for key, value in tomllib.loads((folder / "case.toml").read_text(encoding="utf-8")).items():
+    for key, value in tomllib.loads(files["case.toml"].decode()).items():
         section = value.items() if isinstance(value, dict) else ()
         settings += [(f"{key}.{name}", each) for name, each in section] or [(key, value)]
-    paths = [folder / f"{name}.csv" for name in (*TABLES, *SEWER_TABLES)]
-    return workbook_bytes({"settings": settings, **{p.stem: _rows(p) for p in paths if p.exists()}})
+    tables = (name for name in (*TABLES, *SEWER_TABLES) if f"{name}.csv" in files)
+    return workbook_bytes({"settings": settings, **{t: _rows(files[f"{t}.csv"]) for t in tables}})
 
 
-def _rows(path: Path) -> Iterator[Sequence[object]]:
-    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+def _rows(table: bytes) -> Iterator[Sequence[object]]:
+    header, *rows = csv.reader(table.decode().splitlines())
     yield header
     for row in rows:
         cells = zip(header, row, strict=True)

@@ -17,8 +17,21 @@ _HEADINGS = {"yardstick": "baseline", "yardstick_seconds": "baseline_seconds", "
 """The heading that the terminal shows for a JSON key."""
 
 
-def cases(as_json: AsJson = False) -> None:
-    """List the bundled cases."""
+def cases(
+    benchmarks: Annotated[
+        bool, typer.Option("--benchmarks", help="List only the standard benchmarks.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the bundled cases, and the standard benchmarks with where to get each network."""
+    if not benchmarks:
+        _list_bundled_cases(as_json)
+    # Programs load each name in the JSON list, so it has the benchmarks only on request.
+    if benchmarks or not as_json:
+        _list_standard_benchmarks(as_json)
+
+
+def _list_bundled_cases(as_json: bool) -> None:
     from pipeopt.data.loading import CASES
 
     rows = [
@@ -31,6 +44,30 @@ def cases(as_json: AsJson = False) -> None:
         }
         for c in (load(CASES / name) for name in bundled_cases())
     ]
+    _list(rows, as_json)
+
+
+def _list_standard_benchmarks(as_json: bool) -> None:
+    from pipeopt.data.examples import standard_benchmarks as standard
+    from pipeopt.data.loading import benchmark_names
+
+    rows = [
+        {
+            "name": each.name,
+            "pipes": each.fingerprint.pipes,
+            "record": each.record if as_json else f"{each.record:,}",
+            "currency": each.currency,
+            "source": each.source,
+            "file": each.where if as_json else each.file,
+        }
+        for each in map(standard.StandardBenchmark.named, benchmark_names())
+    ]
+    if not as_json:
+        say("")
+        say("Standard benchmarks: their prices and limits are bundled, but not their networks.")
+        say(f"Get each file from {standard.COLLECTION}, in {standard.COLLECTION_FOLDER}.")
+        say("Then run: pipeopt new DIR --from NAME --network FILE.inp")
+        say("")
     _list(rows, as_json)
 
 
@@ -81,17 +118,25 @@ def new(
         str | None, typer.Option(help="The kind of case: water (the default) or sewer.")
     ] = None,
     copy: Annotated[
-        str | None, typer.Option("--from", metavar="NAME", help="Copy this bundled case instead.")
+        str | None,
+        typer.Option(
+            "--from", metavar="NAME", help="Write this bundled case or standard benchmark instead."
+        ),
+    ] = None,
+    network: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.inp", help="The EPANET file of that standard benchmark."),
     ] = None,
 ) -> None:
-    """Create a small example case that you can edit."""
+    """Create a small example case that you can edit, or the case of a standard benchmark."""
     from pipeopt.data.examples.starter_case import write_new_case
 
     if kind and copy:
         raise InputError("give --kind or --from, not both")
-    written = write_new_case(folder, kind or "water", copy)
+    written = write_new_case(folder, kind or "water", copy, network)
     say(f"Wrote {', '.join(path.name for path in written)} in {written[0].parent}")
-    say(f"Edit {'them' if len(written) > 1 else 'it'}, then run: pipeopt solve {folder}")
+    edit = f"Edit {'them' if len(written) > 1 else 'it'}, then run"
+    say(f"{'Now run' if network else edit}: pipeopt solve {folder}")
 
 
 def bench(
