@@ -7,7 +7,7 @@ outfall, and each pipe's range of catalogue sizes with the same limits on fill a
 L[p], z[n]         the length of pipe p, and the ground elevation at manhole n
 S_min, S_max       the slope bounds, `min_slope` and `max_slope`
 d_min, d_max       the depth bounds, `min_depth` and `max_depth`
-Q[p]               the design flow of pipe p
+Q[p], Q₀[p]        the final and the initial design flow of pipe p
 A(D, θ), R(D, θ)   the area and the hydraulic radius of the flow
 S(Q, D, θ)         the friction slope
 θ_max, θ_peak      the angles at the maximum fill, and at the fill with the highest capacity
@@ -33,7 +33,7 @@ from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 
 def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     case, pipes, flow = problem.case, problem.pipes, problem.case.flows
-    limits, law = case.limits, case.headloss
+    limits, law, initial = case.limits, case.headloss, case.initial_flows
     fill = {p: case.max_fill(start[p].size) for p in pipes}
     lowest = {n: max(case.inlets[n], key=lambda p: start[p.id].end).id for n in case.outfalls}
     sized_by = {node: pipe.id for node, pipe in case.outlet.items()} | lowest
@@ -111,19 +111,20 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
 
     @model.Constraint(model.flowing)
     def speed_is_within_limits(m: Model, p: str) -> Term:
-        """V_min ≤ Q / A(D, θ) ≤ V_max."""
-        minimum, maximum = case.min_velocity(start[p].size, flow[p]), limits.max_velocity
+        """V_min ≤ Q / A(D, θ) ≤ V_max. V_min applies here only if Q₀ = Q."""
+        minimum = case.min_velocity(start[p].size, flow[p]) if initial[p] == flow[p] else None
+        maximum = limits.max_velocity
         velocity = flow[p] / area(m.diameter[p], m.theta[p], pyo)
         return (minimum or None, velocity, maximum) if minimum or maximum else pyo.Constraint.Skip
 
-    @model.Constraint(model.flowing if limits.min_shear else [])
+    @model.Constraint([p for p in model.flowing if limits.min_shear and initial[p] == flow[p]])
     def flow_scours(m: Model, p: str) -> Term:
-        """ρ g R(D, θ) fall[p] / L[p] ≥ min_shear."""
+        """ρ g R(D, θ) fall[p] / L[p] ≥ min_shear, if Q₀ = Q."""
         return shear(m.diameter[p], m.theta[p], slope(p), pyo) >= limits.min_shear
 
-    @model.Constraint([p for p in pipes if limits.is_small(flow[p])])
+    @model.Constraint([p for p in pipes if limits.is_small(initial[p])])
     def small_flow_has_its_slope(m: Model, p: str) -> Term:
-        """fall[p] ≥ small_flow_min_slope L[p], if Q[p] ≤ small_flow."""
+        """fall[p] ≥ small_flow_min_slope L[p], if Q₀[p] ≤ small_flow."""
         return m.fall[p] >= limits.small_flow_min_slope * pipes[p].length
 
     # Extensions
@@ -131,7 +132,48 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     _add_junction_rules(model, problem)
     _keep_discrete_choices(model, problem, band, lowest)
     _start_from(model, problem, start)
+    _add_initial_flows(model, problem, start)
     return model
+
+
+def _add_initial_flows(
+    model: Model, problem: SewerProblem, start: Mapping[str, PipeProfile]
+) -> None:
+    """Self-cleansing at the initial flow.
+
+    A pipe whose initial flow Q₀ is below its final flow has a second depth of flow.
+    """
+    case, pipes, initial = problem.case, problem.pipes, problem.case.initial_flows
+    min_shear = case.limits.min_shear
+    min_velocity = {p: case.min_velocity(start[p].size, initial[p]) for p in model.flowing}
+    growing = [
+        p for p in model.flowing if initial[p] != case.flows[p] and (min_velocity[p] or min_shear)
+    ]
+
+    def at_start(m: Model, p: str) -> float:
+        state = [initial[p]], [start[p].size.diameter], [pyo.value(m.fall[p]) / pipes[p].length]
+        return max(normal_angle(case.friction(pipes[p]), *np.array(state)).item(), 0.02)
+
+    model.initial_theta = pyo.Var(growing, bounds=(0.02, angle(PEAK_FILL)), initialize=at_start)
+    """0.02 ≤ θ₀[p] ≤ θ_peak, the central angle of the water surface at the initial flow."""
+
+    @model.Constraint(growing)
+    def initial_flow_is_uniform(m: Model, p: str) -> Term:
+        """fall[p] = L[p] S(Q₀, D, θ₀)."""
+        law = case.friction(pipes[p])
+        needed = friction_slope(law, initial[p], m.diameter[p], m.initial_theta[p], pyo)
+        return m.fall[p] == pipes[p].length * needed
+
+    @model.Constraint([p for p in growing if min_velocity[p]])
+    def initial_flow_is_fast_enough(m: Model, p: str) -> Term:
+        """Q₀ / A(D, θ₀) ≥ V_min."""
+        return initial[p] / area(m.diameter[p], m.initial_theta[p], pyo) >= min_velocity[p]
+
+    @model.Constraint(growing if min_shear else [])
+    def initial_flow_scours(m: Model, p: str) -> Term:
+        """ρ g R(D, θ₀) fall[p] / L[p] ≥ min_shear."""
+        slope = m.fall[p] / pipes[p].length
+        return shear(m.diameter[p], m.initial_theta[p], slope, pyo) >= min_shear
 
 
 def _add_cover(model: Model, problem: SewerProblem) -> None:

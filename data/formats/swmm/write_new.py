@@ -15,7 +15,7 @@ Section = list[Row]
 
 def new_swmm(case: SewerCase, segments: Segments, dynamic_wave: bool) -> InpOutput:
     """Write the model. Kinematic-wave routing settles at uniform flow, as the design assumes."""
-    network = _Network(case)
+    network = _Network(case, {pipe: run[0]["flow_m3s"] for pipe, run in segments.items()})
     seconds = dict.fromkeys(case.ground, 0.0)
     for pipe in case.from_the_top:
         run = segments[pipe.id]
@@ -32,8 +32,8 @@ class _Network:
     """A joint between segments becomes a junction. A SWMM outfall takes one pipe, so each pipe
     that reaches an outfall gets its own."""
 
-    def __init__(self, case: SewerCase) -> None:
-        self.case = case
+    def __init__(self, case: SewerCase, flows: Mapping[str, float]) -> None:
+        self.case, self.flows = case, flows
         self.manholes = {node.id: node for node in case.nodes}
         self.nodes, self.links = Names(case.ground), Names(case.lengths)
         names = ("JUNCTIONS", "OUTFALLS", "CONDUITS", "XSECTIONS", "INFLOWS", "COORDINATES")
@@ -42,7 +42,7 @@ class _Network:
     def add(self, pipe: Sewer, run: Sequence[Mapping[str, Any]]) -> None:
         case, sections, nodes = self.case, self.sections, self.nodes
         # Design flows need not add up, so an inflow may be negative.
-        inflow = case.flows[pipe.id] - sum(case.flows[p.id] for p in case.inlets[pipe.start])
+        inflow = self.flows[pipe.id] - sum(self.flows[p.id] for p in case.inlets[pipe.start])
         if abs(inflow) > 1e-12:
             sections["INFLOWS"].append((nodes.of[pipe.start], "FLOW", "rise", "FLOW", 1.0, inflow))
         stops = [nodes.of[pipe.start], *(nodes.fresh(f"{pipe.id}_joint") for _ in run[1:])]

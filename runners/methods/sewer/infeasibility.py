@@ -48,12 +48,16 @@ def _has_a_size_within_slope_limits(problem: SewerProblem, pipe: str) -> bool:
 def _why_no_size(problem: SewerProblem, pipe: str, self_cleansing: set[str]) -> str:
     case, options, allowed = problem.case, problem.options[pipe], problem.slopes
     opening = f"no size fits pipe {pipe!r}"
-    flow = case.units.of("flow").show(case.flows[pipe], ".4g")
+    flow, initial = (
+        case.units.of("flow").show(flows[pipe], ".4g") for flows in (case.flows, case.initial_flows)
+    )
+    cleansing = f"flow of {flow}" if initial == flow else f"initial flow of {initial}"
     if case.catalog[-1].diameter < case.limits.min_diameter:
         return f"{opening}: the whole catalogue is below min_diameter"
     if not options:
+        flows = flow if initial == flow else f"both {flow} and its {cleansing}"
         return (
-            f"{opening}: none carries {flow} within the limits on fill, "
+            f"{opening}: none carries {flows} within the limits on fill, "
             "velocity and shear on any slope"
         )
     if _has_a_size_within_slope_limits(problem, pipe):
@@ -67,7 +71,7 @@ def _why_no_size(problem: SewerProblem, pipe: str, self_cleansing: set[str]) -> 
         if pipe not in self_cleansing:
             return needs
         return (
-            f"{needs}; its flow of {flow} needs that slope only for min_velocity or min_shear, "
+            f"{needs}; its {cleansing} needs that slope only for min_velocity or min_shear, "
             "and small_flow can exempt it from min_velocity"
         )
     return (

@@ -1,7 +1,7 @@
 """Verify a sewer design from its diameters and inverts alone.
 
 1. Check that the design is complete.
-2. Add up the inflows to find the design flow of each pipe.
+2. Build up the final and the initial flow of each pipe (`flows.py`).
 3. Compute the normal depth in each segment, and check the limits of each pipe (`pipes.py`).
 4. Check the depth, the drops and the crown levels at each manhole (`manholes.py`).
 5. Add up the cost (`costs.py`).
@@ -23,6 +23,7 @@ from pipeopt.runners.verify.common import (
     pipe_quantities,
 )
 from pipeopt.runners.verify.sewer.costs import manhole_quantities
+from pipeopt.runners.verify.sewer.flows import flow_columns, flow_warnings, pipe_flows
 from pipeopt.runners.verify.sewer.manholes import check_manhole
 from pipeopt.runners.verify.sewer.pipes import check_pipe, check_segments
 
@@ -39,13 +40,14 @@ def verify(case: SewerCase, design: Design) -> Verification:
     if found.violations:
         return found
 
-    flows = _design_flows(case)
+    flows = pipe_flows(case, design)
     by_pipe = {p.id: check_segments(case, design, p, flows[p.id], found) for p in case.pipes}
     pipes = [check_pipe(case, pipe, by_pipe[pipe.id], found) for pipe in case.pipes]
+    pipes = [a | b for a, b in zip(pipes, flow_columns(case, design, flows), strict=True)]
     nodes = [check_manhole(case, node, by_pipe, found) for node in case.nodes]
     segments = [row for rows in by_pipe.values() for row in rows]
 
-    found.warnings += _warnings(case, pipes, nodes)
+    found.warnings += _warnings(case, pipes, nodes) + flow_warnings(case, flows)
     if case.original and (warning := surcharge_warning(segments)):
         found.warnings.append(warning)
     found.cost = fsum(row["cost"] for row in (*segments, *nodes))
@@ -56,22 +58,6 @@ def verify(case: SewerCase, design: Design) -> Verification:
         "quantities": frame(pipe_quantities(segments) + manhole_quantities(nodes)),
     }
     return found
-
-
-def _design_flows(case: SewerCase) -> dict[str, float]:
-    """Each pipe's given flow, or else the sum of the inflows upstream of it."""
-    waiting = {node.id: len(case.inlets[node.id]) for node in case.nodes}
-    inflows = {node.id: [node.inflow or 0.0] for node in case.nodes}
-    ready = [node for node, count in waiting.items() if count == 0]
-    flows = {}
-    for pipe in (case.outlet[node] for node in ready if node in case.outlet):
-        total = fsum(inflows[pipe.start])
-        flows[pipe.id] = total if pipe.flow is None else pipe.flow
-        inflows[pipe.end].append(total)
-        waiting[pipe.end] -= 1
-        if waiting[pipe.end] == 0:
-            ready.append(pipe.end)
-    return flows
 
 
 def _warnings(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> list[str]:

@@ -1,6 +1,7 @@
 """The checks on a sewer pipe: capacity, velocity, shear stress, slope, depth and cover."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from math import fsum, inf
 
@@ -10,11 +11,12 @@ from pipeopt.data.network.catalog_matching import SAME_DIAMETER
 from pipeopt.data.network.sewer import Sewer, SewerCase
 from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Row, Verification, size_of
 from pipeopt.runners.verify.sewer.costs import band_cost
+from pipeopt.runners.verify.sewer.flows import PipeFlow
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
 
 
 def check_segments(
-    case: SewerCase, design: Design, pipe: Sewer, flow: float, found: Verification
+    case: SewerCase, design: Design, pipe: Sewer, flow: PipeFlow, found: Verification
 ) -> list[Row]:
     """Check each segment of a pipe, and return a row for each. The ground is a straight line."""
     limits, level, unit = case.limits, case.units.of("level"), case.units.of("diameter")
@@ -27,11 +29,11 @@ def check_segments(
         depths = (grounds[0] - up, grounds[1] - down)
         cover = min(depths) - size.diameter
         along += length
-        channel, slope = Channel(case.headloss, size.diameter, flow), (up - down) / length
+        channel, slope = Channel(case.headloss, size.diameter, flow.final), (up - down) / length
 
         # The segments share one tolerance, so that it cannot add up along the pipe.
         slope_tolerance = LEVEL_TOLERANCE / len(design.segments[pipe.id]) / length
-        _check_flow(case, subject, size, channel, slope, slope_tolerance, found)
+        _check_flow(case, subject, size, channel, flow.initial, slope, slope_tolerance, found)
         found.require_level(f"{subject} depth", min(depths), limits.min_depth, None, level)
         found.require_level(f"{subject} cover", cover, limits.min_cover, None, level)
         found.require(f"{subject} diameter", size.diameter, limits.min_diameter, None, unit)
@@ -49,7 +51,7 @@ def check_segments(
                 "invert_down_m": down,
                 "cover_m": cover,
                 "slope": slope,
-                "flow_m3s": flow,
+                "flow_m3s": flow.final,
                 "fill": uniform.fill,
                 "speed_ms": uniform.velocity,
                 "shear_pa": uniform.shear,
@@ -65,13 +67,14 @@ def _check_flow(
     subject: str,
     size: Size,
     channel: Channel,
+    initial_flow: float,
     slope: float,
     tolerance: float,
     found: Verification,
 ) -> None:
     """A limit is violated only if a change of the slope by `tolerance` does not satisfy it."""
     limits, flow, max_fill = case.limits, channel.flow, case.max_fill(size)
-    if limits.is_small(flow):
+    if limits.is_small(initial_flow):
         found.require(f"{subject} slope", slope + tolerance, limits.small_flow_min_slope, None)
     if slope + tolerance < 0:
         found.violations.append(f"{subject} the invert rises in the direction of flow")
@@ -84,10 +87,14 @@ def _check_flow(
                 else f"the relative depth of flow is {channel.uniform_flow(slope).fill:.3f}"
             )
             found.violations.append(f"{subject} {state}, and max_fill is {max_fill:g}")
-        min_velocity = case.min_velocity(size, flow)
+        min_velocity = case.min_velocity(size, initial_flow)
         unit, stress = case.units.of("velocity"), case.units.of("stress")
-        found.require(f"{subject} velocity", steeper.velocity, min_velocity, None, unit)
-        found.require(f"{subject} shear stress", steeper.shear, limits.min_shear, None, stress)
+        at_first, when = steeper, subject
+        if initial_flow != flow:
+            at_first = replace(channel, flow=initial_flow).uniform_flow(slope + tolerance)
+            when = f"{subject} at the initial flow, the"
+        found.require(f"{when} velocity", at_first.velocity, min_velocity, None, unit)
+        found.require(f"{when} shear stress", at_first.shear, limits.min_shear, None, stress)
         if limits.max_velocity and steeper.velocity > limits.max_velocity:
             flatter = channel.uniform_flow(slope - tolerance)
             found.require(f"{subject} velocity", flatter.velocity, None, limits.max_velocity, unit)
