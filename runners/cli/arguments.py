@@ -26,6 +26,12 @@ Out = Annotated[
         metavar="DIR", help="Write the results to this folder, or to one .html, .xlsx or .inp file."
     ),
 ]
+LpBound = Annotated[
+    bool,
+    typer.Option(
+        "--lp-bound", help="After each run, also solve the LP relaxation of the method's model."
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in SI units.")]
 MethodName = Annotated[
     str | None,

@@ -14,6 +14,7 @@ from pipeopt.data.errors import Findings
 from pipeopt.runners.cli.arguments import (
     AsJson,
     Gap,
+    LpBound,
     Seed,
     SolverNames,
     SolverOptions,
@@ -66,12 +67,14 @@ def sweep(
         ),
     ] = None,
     as_json: AsJson = False,
+    lp_bound: LpBound = False,
 ) -> None:
     """Run every combination of case, value, method and solver, and print one table."""
     from pipeopt.runners.cli import views
     from pipeopt.runners.experiments.sweep.grid import runs_of
     from pipeopt.runners.experiments.sweep.run import rows_of
     from pipeopt.runners.experiments.sweep.task import column_of
+    from pipeopt.runners.results.scope import is_bound_only
 
     load_plugins(sources[0].plugins)
     lists = assignments("--vary", vary)
@@ -87,7 +90,7 @@ def sweep(
     warn(*dict.fromkeys(f"{case.name}: {warning}" for case in cases for warning in case.warnings))
     try:
         with progress_line("sweep") as progress:
-            rows, unsaved = rows_of(runs, out, jobs, scheduler, progress)
+            rows, unsaved = rows_of(runs, out, jobs, scheduler, progress, lp_bound)
     except KeyboardInterrupt:
         if out is not None:
             say(
@@ -104,7 +107,8 @@ def sweep(
     failures.raise_faults()
     if out is not None:
         say(f"wrote {out / 'sweep.csv'}", sys.stderr)
-    raise typer.Exit(0 if any(row["verified"] for row in rows) else 1)
+    answered = any(row["verified"] or is_bound_only(row["meaning"], row["bound"]) for row in rows)
+    raise typer.Exit(0 if answered else 1)
 
 
 def _varied(key: str, text: str) -> object:

@@ -14,6 +14,7 @@ from pipeopt.data.errors import Findings
 from pipeopt.runners.cli.arguments import (
     AsJson,
     Gap,
+    LpBound,
     MethodName,
     Out,
     Seed,
@@ -71,6 +72,7 @@ def solve(
             metavar="A,B", help="For tree-search: start from the tree without these pipes."
         ),
     ] = None,
+    lp_bound: LpBound = False,
 ) -> None:
     """Design a network at least cost."""
     started = time.monotonic()
@@ -87,6 +89,7 @@ def solve(
         "from_merge": from_merge or None,
         "show_lists": show_lists or None,
         "seed": seed,
+        "lp_bound": lp_bound,
         "start_without": split_names(start_without),
         "solver_options": solver_options_of(solver_option),
     }
@@ -100,13 +103,13 @@ def solve(
         notes = [n for n in result.notes if n not in overrun(result.seconds, seconds)]
         result = replace(result, notes=(*notes, *overrun(result.seconds, time_limit)))
     failures = Findings()
-    if out is not None and result.verified:
+    if out is not None and result.has_answer:
         with failures.gathering():
             save.save_or_keep(partial(save.save, result), out, [result])
     with failures.gathering():
         views.show_result(result, as_json)
     failures.raise_faults()
-    _finish(result.verified, out)
+    _finish(result.has_answer, out)
 
 
 @takes_case
@@ -125,6 +128,7 @@ def compare(
     as_json: AsJson = False,
     seed: Seed = None,
     solver_option: SolverOptions = None,
+    lp_bound: LpBound = False,
 ) -> None:
     """Design one network with several methods and solvers, and compare the results."""
     from pipeopt.runners.cli import views
@@ -145,11 +149,12 @@ def compare(
             progress,
             seed,
             solver_options_of(solver_option),
+            lp_bound,
         )
     hidden = [r for r in results if not methods and is_only_for_trees(method_named(r.method), case)]
-    designed = any(result.verified for result in results)
+    answered = any(result.has_answer for result in results)
     failures = Findings()
-    if out is not None and designed:
+    if out is not None and answered:
         with failures.gathering():
             save.save_or_keep(partial(save.save_comparison, results), out, results)
     with failures.gathering():
@@ -157,7 +162,7 @@ def compare(
     failures.raise_faults()
     if all(result.status == "skipped" for result in results):
         raise InputError("every run was skipped")
-    _finish(designed, out)
+    _finish(answered, out)
 
 
 @takes_case
@@ -197,8 +202,8 @@ def _time_limit_for_method(
     return max(time_limit - (time.monotonic() - started) - _EXIT_SECONDS, time_limit / 2)
 
 
-def _finish(verified: bool, out: Path | None) -> None:
+def _finish(answered: bool, out: Path | None) -> None:
     if out is not None:
-        outcome = "wrote the results in" if verified else "no design, so nothing was written in"
+        outcome = "wrote the results in" if answered else "no design, so nothing was written in"
         say(f"{outcome} {out}", sys.stderr)
-    raise typer.Exit(0 if verified else 1)
+    raise typer.Exit(0 if answered else 1)

@@ -14,6 +14,7 @@ from pipeopt.runners.cli.terminal import print_table, say
 from pipeopt.runners.methods.selection import method_named
 from pipeopt.runners.results import comparison_tables, display_tables
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.results.scope import is_bound_only
 
 _MAX_ROWS = 200
 
@@ -68,20 +69,23 @@ def show_comparison(results: Sequence[Result], as_json: bool, hidden: Sequence[R
 
 
 def show_sweep(rows: Sequence[dict[str, Any]], varied: Sequence[str]) -> None:
-    named = ("case", *varied, "method", "solver", "status")
+    named = ("case", *varied, "method", "solver")
     body = [
         (
             *(row[key] for key in named),
+            display_tables.BOUND_ONLY
+            if is_bound_only(row["meaning"], row["bound"])
+            else row["status"],
             None if row["cost"] is None else display_tables.money(row["cost"]),
             None if row["gap"] is None else display_tables.percent(row["gap"]),
             None if row["seconds"] is None else f"{row['seconds']:.2f}",
-            textwrap.shorten(row["reason"] or "", 110),
         )
         for row in rows
     ]
-    _print_frame(
-        pd.DataFrame(body, columns=[*named, "cost", "gap", "time s", "reason"], dtype=object)
-    )
+    table = pd.DataFrame(body, columns=[*named, "status", "cost", "gap", "time s"], dtype=object)
+    reasons = ("; ".join(filter(None, (row["reason"], row["lp_bound_note"]))) for row in rows)
+    table = display_tables.with_bounds_and_nodes(table, rows)
+    _print_frame(table.assign(reason=[textwrap.shorten(reason, 110) for reason in reasons]))
 
 
 def show_reproduction(table: pd.DataFrame) -> None:

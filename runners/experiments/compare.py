@@ -41,6 +41,7 @@ def compare(
     progress: Callable[[str], None] | None = None,
     seed: int | None = None,
     solver_options: Mapping[str, object] | None = None,
+    lp_bound: bool = False,
 ) -> pd.DataFrame:
     """Solve a case with several methods and solvers, and return a table with one row per pair.
 
@@ -49,7 +50,9 @@ def compare(
     does not support the case has the status `skipped`, and a reason.
     """
     return summary(
-        solve_each(case, methods, solvers, time_limit, gap, progress, seed, solver_options)
+        solve_each(
+            case, methods, solvers, time_limit, gap, progress, seed, solver_options, lp_bound
+        )
     )
 
 
@@ -80,6 +83,7 @@ def solve_each(
     progress: Callable[[str], None] | None,
     seed: int | None = None,
     solver_options: Mapping[str, object] | None = None,
+    lp_bound: bool = False,
 ) -> list[Result]:
     check_arguments(case, time_limit, gap)
     pairs = pairs_of(compared_by_default(case) if methods is None else methods, solvers)
@@ -97,7 +101,7 @@ def solve_each(
         own = options_of(method, solver, solver_options)
         # The searches of looped networks have default limits of their own.
         seconds = limit if method.topology == "branched" else time_limit
-        keywords = {"solver_options": own, "time_limit": seconds, "gap": gap}
+        keywords = {"solver_options": own, "time_limit": seconds, "gap": gap, "lp_bound": lp_bound}
         keywords |= {"seed": seed} if seed is not None and "seed" in method.options else {}
         runs.append(_Run(method, solver, keywords))
 
@@ -137,6 +141,7 @@ def _in_parallel(
     from pipeopt.runners.runtime.run_pool import crash_of, side_by_side
 
     hard_limit = 1.1 * limit + GRACE_SECONDS * (1 + len(case.pipes) / 50_000)
+    hard_limit *= 2 if runs[0].keywords["lp_bound"] else 1  # That LP has a limit of its own.
     tell(f"0 of {counted(len(runs), 'run')} done, each within {limit:g} s")
     with closing(
         side_by_side([partial(run.perform, case) for run in runs], None, hard_limit)

@@ -18,7 +18,7 @@ from pipeopt.data.schema.settings import KINDS
 from pipeopt.runners.methods.plugin_history import Record
 from pipeopt.runners.methods.registry import METHODS
 from pipeopt.runners.methods.spec import Method, MethodResult, StandaloneModel
-from pipeopt.runners.results.scope import Sizes
+from pipeopt.runners.results.scope import RELAXATION, Sizes
 from pipeopt.runners.solvers.protocol import Budget
 from pipeopt.runners.solvers.solver import SOLVERS, Solver, options_for
 
@@ -33,13 +33,14 @@ def formulation(
     name: str,
     *,
     kind: str = "water",
-    meaning: Literal["exact", "bound", "heuristic"] = "heuristic",
+    meaning: Literal["exact", "bound", "heuristic", "relaxation"] = "heuristic",
     sizes: Sizes = "single",
 ) -> Callable[[Function], Function]:
     """Register a function as the method `name`.
 
     It takes the case, and any options by keyword. It returns a Pyomo model with a function that
-    reads the solved model's `Design`; or, if it is an algorithm, the `Design` itself.
+    reads the solved model's `Design`; or, if it is an algorithm, the `Design` itself. With
+    `meaning="relaxation"` it returns the model alone, whose optimum is a lower bound on the cost.
     It also gets `time_limit`, in seconds, `progress` and `record`, if it has such parameters.
     """
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,60}", name)):
@@ -48,14 +49,14 @@ def formulation(
         raise InputError(f"{name} is one of our own methods; choose another name")
     for what, value, valid in (
         ("kind", kind, KINDS),
-        ("meaning", meaning, ("exact", "bound", "heuristic")),
+        ("meaning", meaning, ("exact", "bound", "heuristic", RELAXATION)),
         ("sizes", sizes, get_args(Sizes)),
     ):
         if value not in valid:
             raise InputError(unknown_name(what, str(value), valid))
 
     def register(function: Function) -> Function:
-        plugin = Plugin(name, function, meaning != "heuristic", Path(_file_of(function)).name)
+        plugin = Plugin(name, function, meaning, Path(_file_of(function)).name)
         description = inspect.getdoc(function) or "A user's formulation"
         METHODS[name] = Method(
             name=name,
@@ -93,15 +94,19 @@ class Plugin:
 
     name: str
     function: Callable[..., Any]
-    proves: bool
-    """Whether its bound and its infeasibility are valid for the case."""
+    meaning: str
     file_name: str
     """For error messages. A function loses its file's name when it is sent to another process."""
+
+    @property
+    def proves(self) -> bool:
+        """Whether its bound and its infeasibility are valid for the case."""
+        return self.meaning != "heuristic"
 
     def __call__(
         self, case: Case, solver: Solver | None, budget: Budget, **options: object
     ) -> MethodResult:
-        record = Record(self.name, budget, self.proves)
+        record = Record(self.name, budget.recording(costs=self.meaning != RELAXATION), self.proves)
         return record.added_to(self._run(case, solver, record, options))
 
     def _run(
@@ -118,7 +123,7 @@ class Plugin:
             return MethodResult(made, heuristic=True)
         from pipeopt.runners.methods.user_models import solve_model, solver_that_takes
 
-        engine = solver_that_takes(made.model, solver)
+        engine = solver_that_takes(made.model, solver, for_bound=self.meaning == RELAXATION)
         own = options_for(engine.name, budget.options) or {}
         with self._reporting_errors():
             outcome = solve_model(made, solver or engine.with_options(own), budget)
@@ -141,13 +146,21 @@ class Plugin:
     ) -> Design | StandaloneModel:
         with self._reporting_errors():
             made = self.function(case, **(self._budget_arguments(record) | options))
+        if self.meaning == RELAXATION:
+            if not hasattr(made, "component_data_objects"):
+                raise PluginError(
+                    f"{self.name} is a relaxation, which has no design, so it must return a Pyomo "
+                    f"model alone, as in `return model`, not {type(made).__name__}"
+                )
+            return StandaloneModel(made, lambda: None)
         if isinstance(made, Design):
             return made
         is_pair = isinstance(made, tuple) and len(made) == 2
         if not (is_pair and hasattr(made[0], "component_data_objects") and callable(made[1])):
             raise PluginError(
                 f"{self.name} must return a model and a function that reads its Design, as in "
-                f"`return model, lambda: tree.design(model.selected)`, not {type(made).__name__}"
+                f"`return model, lambda: tree.design(model.selected)`, not {type(made).__name__}; "
+                'a model that gives only a bound needs meaning="relaxation"'
             )
         return StandaloneModel(*made)
 
@@ -156,7 +169,10 @@ class Plugin:
         budget = record.budget
         parameters = list(inspect.signature(self.function).parameters.values())[1:]
         defaults = {each.name: each.default for each in parameters}
-        given: dict[str, object] = {"progress": budget.progress, "record": record}
+        given: dict[str, object] = {"progress": budget.progress}
+        # With a default such as a number, `record` is an option of the user's own.
+        if defaults.get("record") is None or callable(defaults["record"]):
+            given["record"] = record
         if budget.deadline < inf:
             given["time_limit"] = max(round(budget.seconds_left, 2), 0.01)
         elif defaults.get("time_limit") is inspect.Parameter.empty:

@@ -59,7 +59,8 @@ class StandaloneModel:
     """
 
     model: Model
-    read_design: Callable[[], Design]
+    read_design: Callable[[], Design | None]
+    """Only a relaxation gives None."""
     labels: Mapping[str, Label] = field(default_factory=dict)
     """By component name, a function that says what an index stands for, for exported files."""
     details: Callable[[SolverResult], Mapping[str, "pd.DataFrame"]] = lambda answer: {}
@@ -92,8 +93,9 @@ class Method:
     the optimum of `model_of`. A `heuristic algorithm` equals no model. A `plugin` is a user's."""
     model_of: str | None = None
     """If it has no `builder`, the method whose model states the same or the nearest problem."""
-    meaning: Literal["exact", "bound", "heuristic"]
-    """`bound` is the optimum of a relaxation: no design with one size per pipe is cheaper."""
+    meaning: Literal["exact", "bound", "heuristic", "relaxation"]
+    """`bound` is a design whose cost no design with one size per pipe can beat. A `relaxation`
+    gives a lower bound alone, and no design."""
     sizes: Sizes
     topology: Literal["branched", "tree", "loops"] = "branched"
     """It designs a branched network, a spanning tree of a looped one, or all of a looped one."""
@@ -106,6 +108,9 @@ class Method:
     It takes the case, a `Solver` if the method has any, a `Budget`, and the options by name."""
     builder: str | Callable[..., StandaloneModel] | None = None
     """The function that `build` calls with the case. None if the method has no single model."""
+    lp_relaxation: str | None = None
+    """If the `builder`'s model is not linear, a function of the case, a solver and a budget that
+    solves the LP which relaxes it."""
     refusals: tuple[Callable[[Any], str | None], ...] = ()
     """Each function returns the reason why the method does not support a case, or None."""
     options: tuple[str, ...] = ()

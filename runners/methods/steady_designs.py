@@ -143,6 +143,8 @@ def for_whole_case(outcome: MethodResult, steady: SteadyCase) -> MethodResult:
     if _proves_for_whole_case(steady):
         return outcome
     reason = "it has no design for its load cases" if outcome.infeasible else outcome.reason
+    if outcome.design is None and outcome.bound is not None:
+        reason = reason or "its bound for these load cases does not hold for the whole run"
     return replace(
         outcome, bound=None, objective=None, infeasible=False, heuristic=True, reason=reason
     )

@@ -11,10 +11,14 @@ from pipeopt.runners.solvers.protocol import Budget
 from pipeopt.runners.solvers.solver import SOLVERS, Solver
 
 
-def solver_that_takes(model: Model, named: Solver | str | None) -> Solver:
-    """The solver that was named, or else the first installed one for this class of model."""
+def solver_that_takes(model: Model, named: Solver | str | None, for_bound: bool = False) -> Solver:
+    """The solver that was named, or else the first installed one for this class of model.
+
+    `for_bound` puts the local solvers last, since they prove no bound.
+    """
     kind = class_of(model)
     able = [s for s in SOLVERS.values() if kind in s.classes or "MINLP" in s.classes]
+    able.sort(key=lambda each: for_bound and "MILP" not in each.classes)
     solver = named if isinstance(named, Solver) else next((s for s in able if s.find()), able[0])
     if kind not in solver.classes and "MINLP" not in solver.classes:
         others = " or ".join(each.name for each in able)

@@ -29,6 +29,7 @@ def sweep(
     gap: float | None = None,
     seed: int | None = None,
     solver_options: Mapping[str, object] | None = None,
+    lp_bound: bool = False,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -65,6 +66,8 @@ def sweep(
         "solver_options": solver_options,
     }
     runs = runs_of(sources, methods, solvers, vary, keywords)
-    rows, failures = rows_of(runs, None if out is None else Path(out), jobs, scheduler, progress)
+    rows, failures = rows_of(
+        runs, None if out is None else Path(out), jobs, scheduler, progress, lp_bound
+    )
     warn_of(failures)  # An exception would lose the table.
     return table_of(rows)

@@ -21,6 +21,7 @@ from pipeopt.runners.pipeline.certify import certify
 from pipeopt.runners.pipeline.run_method import with_advice
 from pipeopt.runners.pipeline.solve import budget_of, check_arguments, timed
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.results.scope import RELAXATION
 from pipeopt.runners.solvers.protocol import Budget
 from pipeopt.runners.solvers.solver import solver_named
 
@@ -60,7 +61,9 @@ class EditableModel:
         budget = budget_of(time_limit, gap, progress)
         # A solution for some steps of a run may fail in the others.
         budget = budget.recording(costs=not self._steady)
-        engine = solver_that_takes(self.model, solver and solver_named(solver))
+        engine = solver_that_takes(
+            self.model, solver and solver_named(solver), self._method.meaning == RELAXATION
+        )
         outcome = solve_model(self._assembled, engine.with_options(solver_options), budget)
         if self._steady:
             outcome = for_whole_case(outcome, self._steady)

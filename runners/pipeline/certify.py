@@ -7,6 +7,7 @@ from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.diagnosis import diagnose
 from pipeopt.runners.methods.spec import Method, MethodResult
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.results.scope import RELAXATION
 from pipeopt.runners.solvers.protocol import Budget, status_of
 
 
@@ -19,6 +20,8 @@ def certify(case: Case, method: Method, outcome: MethodResult, budget: Budget) -
             "and is shown as that"
         )
         outcome = replace(outcome, notes=(*outcome.notes, note))
+    if method.meaning == RELAXATION:
+        outcome = _of_relaxation(outcome)
     result = Result(
         case,
         method.name,
@@ -67,6 +70,18 @@ def certify(case: Case, method: Method, outcome: MethodResult, budget: Budget) -
         notes=(*outcome.notes, *found.warnings),
         tables=found.tables,
     )
+
+
+def _of_relaxation(outcome: MethodResult) -> MethodResult:
+    """Say what a model without a design has shown."""
+    outcome = replace(outcome, heuristic=False)
+    if outcome.infeasible:
+        note = "the case is infeasible if the model is a true relaxation of it, as is declared"
+        return replace(outcome, notes=(*outcome.notes, note))
+    reason = "it is a relaxation, so it gives a lower bound and no design"
+    if outcome.bound is None:
+        reason = f"{outcome.solver} proves no lower bound for this model; use a global solver"
+    return replace(outcome, reason=outcome.reason or reason)
 
 
 def _costs_differ(case: Case, claimed: float, cost: float) -> bool:

@@ -39,7 +39,7 @@ def _unservable_nodes(case: Case, method: Method, budget: Budget) -> list[str]:
 
 def with_advice(result: Result, by_steps: bool) -> Result:
     """Say what the user can do about an answer without a design."""
-    if result.verified:
+    if result.verified or result.is_bound_only:
         return result
     case = result.case
     advice = [*kind_of(case).remedies(case, result.violations)]

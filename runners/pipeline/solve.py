@@ -13,11 +13,13 @@ from pipeopt.runners.methods.plugin_history import contradictions
 from pipeopt.runners.methods.registry import METHODS
 from pipeopt.runners.methods.selection import default_method, method_named, require_support
 from pipeopt.runners.methods.spec import Method
+from pipeopt.runners.pipeline.lp_bound import lp_bound_of
 from pipeopt.runners.pipeline.own_diameters import or_own_diameters
 from pipeopt.runners.pipeline.run_method import run_method
 from pipeopt.runners.results.result import Result
 from pipeopt.runners.results.scope import Scope
 from pipeopt.runners.runtime.startup import import_pyomo
+from pipeopt.runners.solvers.history import is_below
 from pipeopt.runners.solvers.protocol import DEFAULT_GAP, Budget
 from pipeopt.runners.solvers.solver import Solver, solver_named
 
@@ -34,13 +36,15 @@ def solve(
     gap: float | None = None,
     progress: Callable[[str], None] | None = None,
     solver_options: Mapping[str, object] | None = None,
+    lp_bound: bool = False,
     **options: object,
 ) -> Result:
     """Design `case`, by default with the best method for one catalogue size per pipe.
 
     `time_limit` is in wall-clock seconds, `gap` is relative, and `progress` is called with a
-    line of text now and then. `options` are the method's own. Raises `InputError` if the method,
-    solver or an option does not fit. An infeasible case is a result, not an error.
+    line of text now and then. `lp_bound` also solves the LP relaxation of the method's model, after
+    the run. `options` are the method's own. Raises `InputError` if the method, solver or an option
+    does not fit. An infeasible case is a result, not an error.
     """
     check_arguments(case, time_limit, gap)
     chosen = default_method(case, solver, options) if method is None else method_named(method)
@@ -84,7 +88,17 @@ def solve(
     result = timed(result, budget, time_limit or default)
     if chosen.is_plugin:
         result = replace(result, notes=(*result.notes, *contradictions(result)))
-    return result
+    return _with_lp_bound(result, options, time_limit) if lp_bound else result
+
+
+def _with_lp_bound(
+    result: Result, options: Mapping[str, object], time_limit: float | None
+) -> Result:
+    method = METHODS[result.method]
+    value, note = lp_bound_of(result.case, method, options, time_limit, result.size is not None)
+    if value is not None and result.cost is not None and is_below(result.cost, value):
+        note = "the LP bound is above the cost, so it is a bound for the model but not for the case"
+    return replace(result, lp_bound=value, notes=(*result.notes, *filter(None, [note])))
 
 
 def check(case: Case, design: Design) -> Result:

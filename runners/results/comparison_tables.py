@@ -34,12 +34,15 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
             "verified": result.verified,
             "reason": result.reason,
             "scope": result.scope.words,
+            "branch_and_bound_nodes": result.branch_and_bound_nodes,
+            "lp_bound": result.lp_bound,
         }
         for result in results
     )
-    numbers = dict.fromkeys(("cost", "above_cheapest", "bound", "gap"), "float64")
+    numbers = dict.fromkeys(("cost", "above_cheapest", "bound", "gap", "lp_bound"), "float64")
     table.attrs["currency"] = results[0].case.currency
-    return table.astype(numbers | dict.fromkeys(("variables", "integers", "constraints"), "Int64"))
+    counts = ("variables", "integers", "constraints", "branch_and_bound_nodes")
+    return table.astype(numbers | dict.fromkeys(counts, "Int64"))
 
 
 def cheapest_by_scope(results: Sequence[AnyResult]) -> dict[Scope, AnyResult]:

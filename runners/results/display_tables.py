@@ -1,7 +1,8 @@
 """The lines and tables that the terminal, the report and notebooks show, in the case's units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -11,11 +12,14 @@ from pipeopt.data.formats.epanet.original import EpanetOriginal
 from pipeopt.data.formats.epanet.snapshot import clock
 from pipeopt.runners.results import comparison_tables
 from pipeopt.runners.results.result_data import ResultData
+from pipeopt.runners.results.scope import is_bound_only
 from pipeopt.runners.results.spreadsheet_tables import in_units
 
 Titled = list[tuple[str, pd.DataFrame]]
 """Tables, each with its title."""
 
+BOUND_ONLY = "bound only"
+"""What people see for the status of a relaxation that gave its bound."""
 _HEADINGS = {
     "speed": "velocity",
     "highest_speed": "highest_velocity",
@@ -45,7 +49,11 @@ def heading(case: Case) -> str:
 
 
 def verdict(result: ResultData) -> list[str]:
-    parts = [f"{result.method}{f' on {result.solver}' if result.solver else ''}: {result.status}"]
+    name = f"{result.method} on {result.solver}" if result.solver else result.method
+    parts = [f"{name}: {status(result)}"]
+    if result.is_bound_only:
+        bound = f"{result.case.currency} {money(result.bound or 0.0)}".strip()
+        parts.append(f"lower bound {bound} ({result.meaning})")
     if result.cost is not None:
         cost = f"{result.case.currency} {money(result.cost)}".strip()
         parts.append(f"cost {cost} ({result.meaning})")
@@ -53,13 +61,24 @@ def verdict(result: ResultData) -> list[str]:
         parts.append(f"gap {percent(result.gap)}")
     parts += ["verified"] if result.verified else []
     lines = [", ".join([*parts, f"{result.seconds:.2f} s"])]
-    lines += _run_lines(result)
+    lines += _run_lines(result) + _solver_lines(result)
     if result.design and result.costs and (result.design.lifts or result.costs.get("energy")):
         pipes, pumps, energy = map(money, result.costs.values())
         lines.append(
             f"cost breakdown: pipes {pipes}, pumps {pumps}, energy {energy} (present worth)"
         )
     return lines
+
+
+def status(result: ResultData) -> str:
+    return BOUND_ONLY if result.is_bound_only else result.status
+
+
+def _solver_lines(result: ResultData) -> list[str]:
+    parts = [] if result.lp_bound is None else [f"LP bound {money(result.lp_bound)}"]
+    if result.branch_and_bound_nodes is not None:
+        parts.append(counted(result.branch_and_bound_nodes, "branch-and-bound node"))
+    return [", ".join(parts)] if parts else []
 
 
 def _run_lines(result: ResultData) -> list[str]:
@@ -121,7 +140,7 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
         (
             result.method,
             result.solver,
-            result.status,
+            status(result),
             None if result.cost is None else money(result.cost),
             result.meaning,
             None if math.isnan(above) else f"{above:+.2%}",
@@ -135,7 +154,23 @@ def summary(results: Sequence[ResultData]) -> pd.DataFrame:
             results, comparison_tables.summary(results)["above_cheapest"], strict=True
         )
     ]
-    return pd.DataFrame(rows, columns=[*header, "vars x rows", "verified"], dtype=object)
+    table = pd.DataFrame(rows, columns=[*header, "vars x rows", "verified"], dtype=object)
+    return with_bounds_and_nodes(table, [vars(result) for result in results])
+
+
+def with_bounds_and_nodes(table: pd.DataFrame, runs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """The table of these runs, with the further columns for which any of them has a figure."""
+    has_relaxation = any(is_bound_only(run["meaning"], run["bound"]) for run in runs)
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        **({"bound": ("bound", money)} if has_relaxation else {}),
+        "LP bound": ("lp_bound", money),
+        "B&B nodes": ("branch_and_bound_nodes", "{:,}".format),
+    }
+    for title, (key, text) in columns.items():
+        column = [None if run[key] is None else text(run[key]) for run in runs]
+        if any(column):
+            table[title] = pd.Series(column, dtype=object)
+    return table
 
 
 def scope_note(results: Sequence[ResultData]) -> str:

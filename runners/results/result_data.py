@@ -11,7 +11,7 @@ import pandas as pd
 
 from pipeopt.data import Case, Design
 from pipeopt.runners.kinds import kind_of
-from pipeopt.runners.results.scope import Scope
+from pipeopt.runners.results.scope import Scope, is_bound_only
 from pipeopt.runners.solvers.history import HistoryRow, leading_to
 from pipeopt.runners.solvers.protocol import ModelSize, Status, relative_gap
 
@@ -48,6 +48,8 @@ class ResultData:
     """What the method reported as it ran. `history` has the part that agrees with the result."""
     branch_and_bound_nodes: int | None = None
     """The total over all the MILPs of the run."""
+    lp_bound: float | None = None
+    """The optimum of the LP relaxation of the method's model, if it was asked for."""
 
     def with_violations(self, headline: str, violations: Sequence[str]) -> Self:
         """A copy that lists these violations, and whose `reason` quotes the first of them."""
@@ -58,6 +60,16 @@ class ResultData:
     @property
     def gap(self) -> float | None:
         return relative_gap(self.cost, self.bound)
+
+    @property
+    def is_bound_only(self) -> bool:
+        """Whether it is a relaxation that gave its bound. To have no design is then no failure."""
+        return is_bound_only(self.meaning, self.bound)
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether it has what its method is for: a verified design, or a relaxation's bound."""
+        return self.verified or self.is_bound_only
 
     @property
     def history(self) -> pd.DataFrame:
@@ -176,6 +188,7 @@ class ResultData:
             "gap": self.gap,
             "seconds": self.seconds,
             "branch_and_bound_nodes": self.branch_and_bound_nodes,
+            "lp_bound": self.lp_bound,
             "history": records(self.history),
             "currency": self.case.currency,
             "meaning": self.meaning,
@@ -203,6 +216,8 @@ class ResultData:
         }
 
     def __repr__(self) -> str:
+        if self.is_bound_only:
+            return f"<{self.method} on {self.case.name}: bound only, {self.bound:,.2f}>"
         figure = self.reason if self.cost is None else f"cost {self.cost:,.2f}"
         return f"<{self.method} on {self.case.name}: {self.status}, {figure}>"
 

@@ -6,6 +6,7 @@ from typing import Literal
 from pipeopt.data import Design
 
 Sizes = Literal["single", "split", "continuous"]
+RELAXATION = "relaxation"
 SIZES_IN_WORDS: dict[Sizes, str] = {
     "single": "one size",
     "split": "split",
@@ -41,9 +42,14 @@ class Scope:
         return f"{claim}, {self.words}"
 
 
+def is_bound_only(meaning: str | None, bound: float | None) -> bool:
+    """Whether a result, or a stored row, is that of a relaxation which gave its bound."""
+    return bound is not None and str(meaning).startswith(RELAXATION)
+
+
 STORED_SCOPES = {
     scope.meaning(claim): scope
     for scope in (Scope(sizes, tree) for sizes in SIZES_IN_WORDS for tree in (False, True))
-    for claim in ("exact", "bound", "heuristic")
+    for claim in ("exact", "bound", "heuristic", RELAXATION)
 }
 """The scope for each value of the column `meaning`. A stored table records nothing else of it."""

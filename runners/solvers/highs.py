@@ -2,7 +2,6 @@
 
 import threading
 from contextlib import nullcontext
-from dataclasses import replace
 from math import isfinite
 from typing import Any
 
@@ -68,8 +67,7 @@ def _solve(matrix: Matrix, budget: Budget, hints: Hints) -> Solution:
         highs.setOptionValue("solver", "ipm")
         highs.run()
     found = _solution(highs, matrix)
-    nodes = max(highs.getInfo().mip_node_count, 0) if is_mip else None
-    return replace(found, answer=replace(found.answer, nodes=nodes))
+    return found.with_nodes(max(highs.getInfo().mip_node_count, 0)) if is_mip else found
 
 
 def _solution(highs: Any, matrix: Matrix) -> Solution:

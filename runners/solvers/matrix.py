@@ -114,3 +114,6 @@ class Solution:
     basis: Any = None
     pivots: int = 0
     """A measure of effort that, unlike time, is the same on every run."""
+
+    def with_nodes(self, nodes: int) -> "Solution":
+        return replace(self, answer=replace(self.answer, nodes=nodes))

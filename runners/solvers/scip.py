@@ -4,7 +4,9 @@ Pyomo's interface adds up a sum in quadratic time, off the clock, and hangs on a
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from math import inf
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,7 +15,13 @@ from pyomo.repn import generate_standard_repn
 from pipeopt.data.errors import InputError
 from pipeopt.models.algebra import Model, Term
 from pipeopt.runners.solvers.model_class import cost_is_bounded_below, objective_of, size_of
-from pipeopt.runners.solvers.protocol import INTERRUPTED, OUT_OF_TIME, Budget, SolverResult
+from pipeopt.runners.solvers.protocol import (
+    INTERRUPTED,
+    OUT_OF_TIME,
+    Budget,
+    ModelSize,
+    SolverResult,
+)
 from pipeopt.runners.solvers.streams import diverted
 from pipeopt.runners.solvers.translation import Translator
 
@@ -43,12 +51,35 @@ def solve(model: Model, budget: Budget) -> SolverResult:
     except TimeoutError:
         return SolverResult(size, reason=OUT_OF_TIME)
     scip.setParam("limits/time", min(budget.seconds_left, scip.getParam("limits/time")))
+    _report_improvements(scip, budget)
     try:
         with diverted(shown=any(name.startswith("display/") for name in budget.options)):
             scip.optimize()
     except Exception as error:  # The package has no class of its own for SCIP's errors.
         return SolverResult(size, reason=f"SCIP stopped: {str(error).removeprefix('SCIP: ')}")
+    return replace(_answer(scip, model, symbols, size), nodes=scip.getNTotalNodes())
 
+
+def _report_improvements(scip: Any, budget: Budget) -> None:
+    from pyscipopt import SCIP_EVENTTYPE as EVENTS
+    from pyscipopt import Eventhdlr
+
+    class Listener(Eventhdlr):  # type: ignore[misc]
+        def eventinit(self) -> None:
+            for event in (EVENTS.BESTSOLFOUND, EVENTS.LPSOLVED, EVENTS.NODESOLVED):
+                self.model.catchEvent(event, self)
+
+        def eventexec(self, event: Any) -> None:
+            search = self.model
+            # The primal bound is not updated until after the event of a better solution.
+            cost = search.getSolObjVal(search.getBestSol()) if search.getNSols() else inf
+            bound = search.getDualbound()
+            budget.record(cost, None if search.isInfinity(abs(bound)) else bound)
+
+    scip.includeEventhdlr(Listener(), "history", "records the best cost and bound")
+
+
+def _answer(scip: Any, model: Model, symbols: Any, size: ModelSize) -> SolverResult:
     stop = scip.getStatus()
     if stop == "infeasible" or (stop == "inforunbd" and cost_is_bounded_below(model)):
         return SolverResult(size, infeasible=True)

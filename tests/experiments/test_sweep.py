@@ -113,7 +113,10 @@ def test_a_dask_cluster_gives_the_same_rows(cli, moody):
     ) as cluster:
         remote = cli(*command, "--scheduler", cluster.scheduler_address).json
     local = cli(*command).json
-    assert [row | {"seconds": 0} for row in remote] == [row | {"seconds": 0} for row in local]
+    for row in (*remote, *local):
+        for timed in (row, *row["history"]):
+            timed["seconds"] = 0
+    assert remote == local
     assert {row["status"] for row in remote} == {"optimal", "feasible", "skipped", "error"}
 
 

@@ -20,24 +20,25 @@ from pipeopt.data.files.atomic_write import (
     write_files,
 )
 from pipeopt.data.files.encoding import read_bytes
-from pipeopt.runners.experiments.sweep.task import Row
+from pipeopt.runners.experiments.sweep.task import Row, completed
+from pipeopt.runners.solvers.history import HistoryRow
 
 FORMAT = 1
-_JOURNAL, _TABLE = "sweep.jsonl", "sweep.csv"
+_JOURNAL, _TABLE, _HISTORY = "sweep.jsonl", "sweep.csv", "history.csv"
 _RETRY_SECONDS = 5.0
 """The time between attempts to write a locked table. Each attempt builds the whole table."""
 
 
 class Journal:
-    """`sweep.jsonl` only grows. `sweep.csv` is the table of the latest sweep.
+    """`sweep.jsonl` only grows. `sweep.csv` and `history.csv` are tables of the latest sweep.
 
     A failed write does not stop the sweep. It is tried again, and `close` reports what is unsaved.
     """
 
     def __init__(self, folder: Path, inputs: Sequence[Path], header: Sequence[str]) -> None:
         check_folder_name(folder, f"name a folder, which gets {_TABLE} and {_JOURNAL}")
-        check_writable(folder, (_JOURNAL, _TABLE), inputs)
-        self.folder, self._header = folder, header
+        check_writable(folder, (_JOURNAL, _TABLE, _HISTORY), inputs)
+        self.folder, self._header = folder, [name for name in header if name != "history"]
         self.earlier = _rows(folder / _JOURNAL) if (folder / _JOURNAL).exists() else {}
         self._unsaved: list[Row] = []
         self._table_is_current, self._next_rewrite = False, 0.0
@@ -60,6 +61,8 @@ class Journal:
             self._flush()
         with failures.gathering():
             write_files(self.folder, {_TABLE: self._table(rows)})
+        with failures.gathering():
+            write_files(self.folder, {_HISTORY: self._history(rows)})
         if not failures.faults:
             return []
         files = {_JOURNAL: _lines(rows), _TABLE: self._table(rows)}
@@ -96,6 +99,14 @@ class Journal:
         cells = (["" if row.get(key) is None else row[key] for key in self._header] for row in rows)
         return csv_bytes(self._header, cells)
 
+    def _history(self, rows: Iterable[Row]) -> bytes:
+        """Each line names its run by the key, and by the columns that come before the status."""
+        names = ["run", *self._header[: self._header.index("status")]]
+        header = [*names, *HistoryRow._fields]
+        lines = (row | point for row in rows for point in row["history"])
+        cells = (["" if line[key] is None else line[key] for key in header] for line in lines)
+        return csv_bytes(header, cells)
+
     def _append(self, name: str, content: bytes) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -113,8 +124,10 @@ def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def table_of(rows: Sequence[Row]) -> pd.DataFrame:
-    kinds = dict.fromkeys(("cost", "bound", "gap", "seconds"), "float64")
-    kinds |= dict.fromkeys(("variables", "integers", "constraints"), "Int64")
+    kinds = dict.fromkeys(("cost", "bound", "gap", "seconds", "lp_bound"), "float64")
+    kinds |= dict.fromkeys(
+        ("variables", "integers", "constraints", "branch_and_bound_nodes"), "Int64"
+    )
     return pd.DataFrame(rows).astype(kinds) if rows else pd.DataFrame()
 
 
@@ -127,7 +140,7 @@ def _rows(path: Path) -> dict[str, Row]:
             continue  # The line is incomplete, so its run is repeated.
         if not isinstance(row, dict) or row.pop("format", None) != FORMAT or "run" not in row:
             raise InputError(f"{path}: this is not a sweep that this version of pipeopt can read")
-        rows[row["run"]] = row
+        rows[row["run"]] = completed(row)
     return rows
 
 

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pipeopt.data import Case, InputError
 from pipeopt.data.errors import counted
 from pipeopt.runners.experiments.sweep import executors
 from pipeopt.runners.experiments.sweep.journal import Journal
-from pipeopt.runners.experiments.sweep.task import Row, Run
+from pipeopt.runners.experiments.sweep.task import Row, Run, has_lp_answer
 
 
 def rows_of(
@@ -20,10 +21,12 @@ def rows_of(
     jobs: int | None,
     scheduler: str | None,
     progress: Callable[[str], None] | None,
+    lp_bound: bool = False,
 ) -> tuple[list[Row], list[str]]:
     """The rows in the order of the runs, and any failures to save them.
 
-    A run that failed or was skipped before is tried again.
+    A run that failed or was skipped before is tried again. One that finished without the
+    `lp_bound` that is now wanted gets only that.
     """
     if jobs is not None and (scheduler or not (isinstance(jobs, int) and jobs >= 1)):
         raise InputError(
@@ -33,11 +36,12 @@ def rows_of(
     inputs = {path for run in runs if isinstance(run.case, Case) for path in run.case.inputs}
     journal = None if out is None else Journal(out, list(inputs), list(runs[0].row("", "")))
     earlier: dict[str, Any] = journal.earlier if journal else {}
-    done = {
+    finished = {
         run.key: earlier[run.key]
         for run in runs
         if earlier.get(run.key, {}).get("status", "error") not in ("error", "skipped")
     }
+    done = {key: row for key, row in finished.items() if not lp_bound or has_lp_answer(row)}
     resumed, total = len(done), counted(len(runs), "run")
     tally = Counter(row["status"] for row in done.values())
 
@@ -48,7 +52,11 @@ def rows_of(
             progress(f"{len(done):,} of {total}" + f" ({', '.join(parts)})" * bool(parts))
 
     tell()
-    left = [run for run in runs if run.key not in done]
+    left = [
+        replace(run, lp_bound=lp_bound, finished=finished.get(run.key))
+        for run in runs
+        if run.key not in done
+    ]
     rows = (
         executors.on_cluster(left, scheduler)
         if scheduler and left

@@ -95,6 +95,7 @@ METHODS = (
         solvers=("highs", "glpk", "scip"),
         runner=f"{__package__}.exact.run:run",
         builder=f"{__package__}.exact.run:build",
+        lp_relaxation=f"{__package__}.exact.run:solve_root",
         refusals=(water.refuse_given_flows_on_loops, water.refuse_devices_on_loops),
         options=("seed",),
     ),

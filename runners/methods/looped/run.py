@@ -28,7 +28,7 @@ def run_discrete(
         outcome.design is None
         and not outcome.infeasible
         and not devices_on_loops(case)
-        and exact.has_time_to_bound(search, budget.at_most(_SECONDS_FOR_BRANCHING))
+        and exact.has_time_to_bound(search.problem, budget.at_most(_SECONDS_FOR_BRANCHING))
     ):
         # Branch and bound finds a design that the search missed, or proves that none exists.
         settled = exact.branch(search, solver, budget.at_most(_SECONDS_FOR_BRANCHING), outcome)

@@ -30,7 +30,7 @@ def find() -> tuple[str, str] | None:
 
 
 def solve_matrix(matrix: Matrix, budget: Budget, hints: Hints) -> Solution:
-    """GLPK starts afresh and counts no nodes here, so a short search is one of a few seconds."""
+    """GLPK starts afresh and has no limit on nodes, so a short search is one of a few seconds."""
     if hints.max_nodes is not None:
         budget = budget.at_most(_SHORT_SEARCH_SECONDS)
     flags = flags_for(matrix, budget)
@@ -66,9 +66,14 @@ def _checked_run(matrix: Matrix, flags: Flags, budget: Budget) -> Solution:
 
 
 def _run(matrix: Matrix, flags: Flags, budget: Budget) -> Solution:
-    route = library if (find() or ("", ""))[1] == library.NAME else program
     log = Log(budget)
-    point = route.run(matrix, flags, log) if budget.seconds_left else None
+    found = _solution(matrix, flags, log)
+    return found.with_nodes(log.nodes) if matrix.integer.any() else found
+
+
+def _solution(matrix: Matrix, flags: Flags, log: Log) -> Solution:
+    route = library if (find() or ("", ""))[1] == library.NAME else program
+    point = route.run(matrix, flags, log) if log.budget.seconds_left else None
     reason = OUT_OF_TIME if log.is_late and not (point and point.is_optimal) else ""
     is_mip = matrix.integer.any()
     if point is None or not (is_mip or point.is_optimal or log.is_late):

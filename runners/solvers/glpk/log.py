@@ -11,6 +11,7 @@ _NUMBER = r"[-+]?\d\.\d+e[-+]\d+"
 _SEARCH_LINE = re.compile(
     rf"\+\s*\d+: (?:mip =|>>>>>)\s+({_NUMBER}|not found yet) >=\s+({_NUMBER})"
 )
+_NODES_FINISHED = re.compile(r"\+.*\(\d+; (\d+)\)\s*$")
 _VERDICT = re.compile(r"(?!TIME LIMIT)[A-Z]+( [A-Z/]+){2,}")
 _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
 _CHATTER = re.compile(r"$|Time used|Memory used|Writing|Write|If you need|\d+ lines were written")
@@ -31,11 +32,14 @@ class Log:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.bound: float | None = None
+        self.nodes = 0
         self._lines: list[str] = []
         self._has_design = False
 
     def add(self, line: str) -> None:
         self._lines.append(line.strip())
+        if counted := _NODES_FINISHED.match(line):
+            self.nodes = int(counted[1])
         if found := _SEARCH_LINE.match(line):
             self._has_design, self.bound = "not" not in found[1], float(found[2])
             self.budget.report_search(float(found[1]) if self._has_design else math.inf, self.bound)

@@ -18,12 +18,20 @@ from pipeopt.runners.methods.looped.local_search import slp
 from pipeopt.runners.methods.looped.local_search.search import DEFAULT_SEED, Search
 from pipeopt.runners.methods.model_names import add_size_parameters, node_label, option_label
 from pipeopt.runners.methods.spec import MethodResult, StandaloneModel
-from pipeopt.runners.solvers.protocol import DEFAULT_GAP, INTERRUPTED, OUT_OF_TIME, Budget
+from pipeopt.runners.solvers.matrix import Hints
+from pipeopt.runners.solvers.protocol import (
+    DEFAULT_GAP,
+    INTERRUPTED,
+    OUT_OF_TIME,
+    Budget,
+    SolverResult,
+)
 from pipeopt.runners.solvers.solver import SOLVERS, Solver
 
 _DEFAULT_SECONDS = 300
 _VERTICES_PER_SECOND = 15_000
 """About how fast Pyomo builds the polyhedral relaxation, which cannot be stopped midway."""
+_NO_TIME_TO_BUILD = "the time limit is too short to build the model for a bound"
 
 
 def run(case: WaterCase, solver: Solver, budget: Budget, seed: int = DEFAULT_SEED) -> MethodResult:
@@ -36,9 +44,8 @@ def run(case: WaterCase, solver: Solver, budget: Budget, seed: int = DEFAULT_SEE
     outcome = search.run(budget.fraction(0.4), patience)
     if outcome.infeasible or outcome.reason == INTERRUPTED:
         return outcome
-    if not has_time_to_bound(search, budget):
-        reason = "the time limit is too short to build the model for a bound"
-        return replace(outcome, reason=reason)
+    if not has_time_to_bound(search.problem, budget):
+        return replace(outcome, reason=_NO_TIME_TO_BUILD)
     return (_solve_minlp if is_global else branch)(search, solver, budget, outcome)
 
 
@@ -62,11 +69,22 @@ def assemble(problem: LoopedProblem, cutoff: float = inf) -> StandaloneModel:
     return StandaloneModel(model, lambda: problem.design(*minlp.read_design(model)), labels)
 
 
-def has_time_to_bound(search: Search, budget: Budget) -> bool:
+def solve_root(case: WaterCase, solver: Solver, budget: Budget) -> SolverResult:
+    """The LP at the first node of branch and bound."""
+    problem = LoopedProblem(case)
+    if presolve_causes(problem, "single"):
+        return SolverResult(infeasible=True)
+    if not has_time_to_bound(problem, budget.or_default_limit(_DEFAULT_SECONDS)):
+        return SolverResult(reason=_NO_TIME_TO_BUILD)
+    relaxation = Relaxation(problem, solver)
+    if (box := relaxation.tightened(relaxation.whole)) is None:
+        return SolverResult(infeasible=True)
+    return relaxation.solve(box, budget, Hints(), relaxed=True)[0]
+
+
+def has_time_to_bound(problem: LoopedProblem, budget: Budget) -> bool:
     """Whether the relaxation can be built in the time that is left."""
-    vertices = sum(
-        FlowBounds(each).vertex_count * len(each.curves.pipe) for each in search.problem.loads
-    )
+    vertices = sum(FlowBounds(each).vertex_count * len(each.curves.pipe) for each in problem.loads)
     return vertices < _VERTICES_PER_SECOND * budget.seconds_left
 
 

@@ -47,6 +47,8 @@ class MoveResult(NamedTuple):
     """The number of the design that `single` was refined from."""
     rounding: tuple[float, float] | None = None
     """The trust region with which `single` was rounded, and the cost of its LP optimum."""
+    nodes: int | None = None
+    """The branch-and-bound nodes of its MILPs, which may have run in another process."""
 
 
 class SearchMoves:
@@ -57,7 +59,7 @@ class SearchMoves:
     ) -> None:
         self.problem = LoopedProblem(case)
         self.network = self.problem.base
-        self._solver, self._budget = solver, budget
+        self._solver, self._budget = solver, budget.aside()
         self._with_ipopt, self._split = with_ipopt, split
 
     @cached_property
@@ -164,7 +166,9 @@ class SearchMoves:
 
     def _found(self, kind: str, **found: Any) -> MoveResult:
         effort, self.stepper.effort = self.stepper.effort, 0.0
-        return MoveResult(kind, effort, **found)
+        recorder = self._budget.recorder
+        nodes, recorder.nodes = recorder.nodes, None
+        return MoveResult(kind, effort, nodes=nodes, **found)
 
     def _with_split_pipes(self, *states: State) -> State | None:
         if not self._split:

@@ -97,6 +97,7 @@ class Search:
                 self._offer_first_designs(self._selector, budget)
             for done, result in enumerate(workers.results(self._selector.next_task), start=1):
                 self._selector.learn(result)
+                budget.recorder.count_nodes(result.nodes)
                 gained = done if self._offer(result) else gained
                 budget.report_search(best.cost, math.inf)
                 if not early.seconds_left:
