@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from pipeopt.runners.experiments.compare import compare
     from pipeopt.runners.experiments.reproduce import reproduce
     from pipeopt.runners.experiments.sweep.journal import read_sweep
+    from pipeopt.runners.experiments.sweep.profiles import performance_profile
+    from pipeopt.runners.experiments.sweep.summaries import seed_summary
     from pipeopt.runners.methods.plugins import formulation
     from pipeopt.runners.output.save import save
     from pipeopt.runners.output.sweep import sweep
@@ -20,9 +22,11 @@ __all__ = [
     "check",
     "compare",
     "formulation",
+    "performance_profile",
     "read_sweep",
     "reproduce",
     "save",
+    "seed_summary",
     "solve",
     "sweep",
 ]
@@ -34,9 +38,11 @@ _HOMES = {
     "check": "pipeline.solve",
     "compare": "experiments.compare",
     "formulation": "methods.plugins",
+    "performance_profile": "experiments.sweep.profiles",
     "read_sweep": "experiments.sweep.journal",
     "reproduce": "experiments.reproduce",
     "save": "output.save",
+    "seed_summary": "experiments.sweep.summaries",
     "solve": "pipeline.solve",
     "sweep": "output.sweep",
 }

@@ -1,6 +1,7 @@
 """The commands that make many runs: a sweep, and the papers' results."""
 
 import json
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeopt.data import Case
+from pipeopt.data import Case, InputError
 from pipeopt.data.errors import Findings
 from pipeopt.runners.cli.arguments import (
     AsJson,
@@ -43,7 +44,7 @@ def sweep(
         typer.Option(
             metavar="KEY=A,B",
             help="Run with each of these values. KEY is a setting as for --set, or seed, gap or "
-            "time_limit. You can repeat this flag.",
+            "time_limit. seed=1..10 gives ten seeds. You can repeat this flag.",
         ),
     ] = None,
     time_limit: TimeLimit = None,
@@ -54,7 +55,8 @@ def sweep(
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="Save each finished run in this folder, and skip the runs that it has.",
+            help="Save each finished run in this folder, and skip the runs that it has. "
+            "NAME.tex gets a LaTeX table, and its runs are saved in the folder NAME-sweep.",
         ),
     ] = None,
     jobs: Annotated[
@@ -70,16 +72,15 @@ def sweep(
     lp_bound: LpBound = False,
 ) -> None:
     """Run every combination of case, value, method and solver, and print one table."""
-    from pipeopt.runners.cli import views
+    from pipeopt.runners.cli.sweep_view import show_sweep
     from pipeopt.runners.experiments.sweep.grid import runs_of
-    from pipeopt.runners.experiments.sweep.run import rows_of
-    from pipeopt.runners.experiments.sweep.task import column_of
+    from pipeopt.runners.output.sweep_files import journal_folder, run_and_save
     from pipeopt.runners.results.scope import is_bound_only
 
     load_plugins(sources[0].plugins)
     lists = assignments("--vary", vary)
     varied = {
-        key: [_varied(key, value) for value in split_names(text) or ()]
+        key: [value for each in split_names(text) or () for value in _varied(key, each)]
         for key, text in lists.items()
     }
     keywords: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "seed": seed}
@@ -90,33 +91,45 @@ def sweep(
     warn(*dict.fromkeys(f"{case.name}: {warning}" for case in cases for warning in case.warnings))
     try:
         with progress_line("sweep") as progress:
-            rows, unsaved = rows_of(runs, out, jobs, scheduler, progress, lp_bound)
+            finished = run_and_save(runs, out, jobs, scheduler, progress, lp_bound)
     except KeyboardInterrupt:
         if out is not None:
             say(
-                f"stopped; the finished runs are in {out}, and the same command resumes the sweep",
+                f"stopped; the finished runs are in {journal_folder(out)}, "
+                "and the same command resumes the sweep",
                 sys.stderr,
             )
         raise
-    failures = Findings(unsaved)
+    failures = Findings(finished.failures)
     with failures.gathering():
         if as_json:
-            say(json.dumps(rows, allow_nan=False))
+            say(json.dumps(finished.rows, allow_nan=False))
         else:
-            views.show_sweep(rows, [column_of(key) for key in varied])
+            show_sweep(finished.table)
     failures.raise_faults()
     if out is not None:
-        say(f"wrote {out / 'sweep.csv'}", sys.stderr)
-    answered = any(row["verified"] or is_bound_only(row["meaning"], row["bound"]) for row in rows)
+        for path in (journal_folder(out) / "sweep.csv", *finished.written):
+            say(f"wrote {path}", sys.stderr)
+    answered = any(r["verified"] or is_bound_only(r["meaning"], r["bound"]) for r in finished.rows)
     raise typer.Exit(0 if answered else 1)
 
 
-def _varied(key: str, text: str) -> object:
-    """Parse a value of --vary. For a time limit, `inf` is a number, as it is in --time-limit."""
+def _varied(key: str, text: str) -> Sequence[object]:
+    """Parse a value of --vary. Seeds may be a range, and a time limit may be `inf`."""
+    from pipeopt.runners.experiments.sweep.grid import MAX_RUNS
+
+    if key == "seed" and ".." in text:
+        ends = re.fullmatch(r"(\d{1,18})\.\.(\d{1,18})", text)
+        if not (ends and 0 <= int(ends[2]) - int(ends[1]) < MAX_RUNS):
+            raise InputError(
+                f"--vary seed={text}: write a range as FIRST..LAST, such as 1..10, "
+                f"with at most {MAX_RUNS:,} seeds"
+            )
+        return range(int(ends[1]), int(ends[2]) + 1)
     if key == "time_limit" and isinstance(typed(text), str):
         with suppress(ValueError):
-            return float(text)
-    return typed(text)
+            return [float(text)]
+    return [typed(text)]
 
 
 def reproduce(

@@ -124,7 +124,13 @@ def compare(
     solvers: SolverNames = None,
     time_limit: TimeLimit = None,
     gap: Gap = None,
-    out: Out = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Write the results to this folder, or to one .html, .xlsx or .tex file.",
+        ),
+    ] = None,
     as_json: AsJson = False,
     seed: Seed = None,
     solver_option: SolverOptions = None,
@@ -156,7 +162,7 @@ def compare(
     failures = Findings()
     if out is not None and answered:
         with failures.gathering():
-            save.save_or_keep(partial(save.save_comparison, results), out, results)
+            save.save_or_keep(partial(save.save_comparison, results, hidden=hidden), out, results)
     with failures.gathering():
         views.show_comparison(results, as_json, hidden)
     failures.raise_faults()

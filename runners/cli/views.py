@@ -3,9 +3,7 @@
 import json
 import math
 import sys
-import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +12,6 @@ from pipeopt.runners.cli.terminal import print_table, say
 from pipeopt.runners.methods.selection import method_named
 from pipeopt.runners.results import comparison_tables, display_tables
 from pipeopt.runners.results.result import Result
-from pipeopt.runners.results.scope import is_bound_only
 
 _MAX_ROWS = 200
 
@@ -45,7 +42,7 @@ def show_comparison(results: Sequence[Result], as_json: bool, hidden: Sequence[R
     say(display_tables.heading(case))
     say()
     results = [result for result in results if result not in hidden]
-    _print_frame(display_tables.summary(results))
+    print_frame(display_tables.summary(results))
     if note := display_tables.scope_note(results):
         say(note)
     if hidden:
@@ -66,26 +63,6 @@ def show_comparison(results: Sequence[Result], as_json: bool, hidden: Sequence[R
         )
     if any(result.verified for result in results):
         _show_tables(display_tables.side_by_side(results))
-
-
-def show_sweep(rows: Sequence[dict[str, Any]], varied: Sequence[str]) -> None:
-    named = ("case", *varied, "method", "solver")
-    body = [
-        (
-            *(row[key] for key in named),
-            display_tables.BOUND_ONLY
-            if is_bound_only(row["meaning"], row["bound"])
-            else row["status"],
-            None if row["cost"] is None else display_tables.money(row["cost"]),
-            None if row["gap"] is None else display_tables.percent(row["gap"]),
-            None if row["seconds"] is None else f"{row['seconds']:.2f}",
-        )
-        for row in rows
-    ]
-    table = pd.DataFrame(body, columns=[*named, "status", "cost", "gap", "time s"], dtype=object)
-    reasons = ("; ".join(filter(None, (row["reason"], row["lp_bound_note"]))) for row in rows)
-    table = display_tables.with_bounds_and_nodes(table, rows)
-    _print_frame(table.assign(reason=[textwrap.shorten(reason, 110) for reason in reasons]))
 
 
 def show_reproduction(table: pd.DataFrame) -> None:
@@ -146,10 +123,10 @@ def _show_tables(tables: display_tables.Titled) -> None:
     for title, table in tables:
         say()
         say(title)
-        _print_frame(table)
+        print_frame(table)
 
 
-def _print_frame(table: pd.DataFrame) -> None:
+def print_frame(table: pd.DataFrame) -> None:
     print_table(list(table.columns), display_tables.cells(table.head(_MAX_ROWS)))
     if len(table) > _MAX_ROWS:
         say(f"and {counted(len(table) - _MAX_ROWS, 'more row')}; --out and --json give them all")

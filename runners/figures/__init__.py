@@ -7,6 +7,7 @@ from pipeopt.runners.figures.charts import (
     costs,
 )
 from pipeopt.runners.figures.hydraulic_grade import grade_line
+from pipeopt.runners.figures.performance_profiles import performance_profile
 from pipeopt.runners.figures.plan_view import network
 from pipeopt.runners.figures.sewer_profile import profile
 from pipeopt.runners.figures.time_series import lowest_pressure, tank_levels
@@ -19,6 +20,7 @@ __all__ = [
     "grade_line",
     "lowest_pressure",
     "network",
+    "performance_profile",
     "profile",
     "tank_levels",
 ]

@@ -1,4 +1,4 @@
-"""Save results to a folder, or to one report, workbook or hydraulic model."""
+"""Save results to a folder, or to one report, workbook, LaTeX table or hydraulic model."""
 
 import json
 import os
@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 from pipeopt.data import Case, InputError
 from pipeopt.data.files.atomic_write import (
@@ -26,7 +28,7 @@ from pipeopt.runners.results.result import Result
 
 Files = dict[str, bytes | None]
 """The content of each file. None deletes a file that only an earlier result had."""
-_ONE_FILE = (".inp", ".xlsx", ".html")
+_ONE_FILE = (".inp", ".xlsx", ".html", ".tex")
 _REPORT = "report.html"
 _TABLES = ("design", "pipes", "nodes", "segments", "quantities")
 _ALWAYS = (
@@ -40,7 +42,7 @@ _ALWAYS = (
 
 def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
     """Check that `out` can be written. Call this before solving, so that no run is wasted."""
-    if _is_one_file(out):
+    if _is_one_file(out) and (comparing or not _is_latex(out)):
         if comparing and out.suffix.lower() == ".inp":
             raise InputError(
                 f"{out}: an .inp file can contain only one design; give a folder, or use `solve`"
@@ -51,7 +53,7 @@ def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
                 f"{out}: this workbook contains a case, which the results would overwrite"
             )
         return
-    endings = ".html or .xlsx" if comparing else ".html, .xlsx or .inp"
+    endings = ".html, .xlsx or .tex" if comparing else ".html, .xlsx or .inp"
     check_folder_name(out, f"name a folder, which gets CSV and JSON too, or one {endings} file")
     names = ("comparison.csv", "comparison.xlsx", _REPORT) if comparing else _ALWAYS
     if os.path.lexists(out / "case.toml"):
@@ -59,12 +61,19 @@ def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
     check_writable(out, names, case.inputs)
 
 
-def save(result: Result | Sequence[Result], out: str | os.PathLike[str]) -> list[Path]:
+def save(
+    result: Result | Sequence[Result] | pd.DataFrame, out: str | os.PathLike[str]
+) -> list[Path]:
     """Write a design's files to the folder `out`, and return their paths.
 
     If `out` ends in `.html`, `.inp` or `.xlsx`, only that file is written. A list of results on
-    one case is saved as a comparison.
+    one case is saved as a comparison. A `.tex` file gets a LaTeX table, which can also be made
+    from the DataFrame of `compare`, `sweep`, `read_sweep` or `seed_summary`.
     """
+    if isinstance(result, pd.DataFrame):
+        return _save_table(result, Path(out))
+    if isinstance(result, Result) and _is_latex(Path(out)):
+        result = [result]
     if not isinstance(result, Result):
         return save_comparison(result, Path(out))
     out, case = Path(out), result.case
@@ -83,8 +92,13 @@ def save(result: Result | Sequence[Result], out: str | os.PathLike[str]) -> list
     return write_files(out.parent, {out.name: workbook}, case.inputs)
 
 
-def save_comparison(results: Sequence[Result], out: Path) -> list[Path]:
-    """Write the tables that compare the results, and a folder for each design."""
+def save_comparison(
+    results: Sequence[Result], out: Path, hidden: Sequence[Result] = ()
+) -> list[Path]:
+    """Write the tables that compare the results, and a folder for each design.
+
+    Like the terminal, a LaTeX table leaves out the `hidden` results.
+    """
     if not (isinstance(results, Sequence) and all(isinstance(each, Result) for each in results)):
         raise InputError("expected a Result, or a list of them, as `solve` returns")
     if not comparison_tables.buildable_first(results):
@@ -93,6 +107,8 @@ def save_comparison(results: Sequence[Result], out: Path) -> list[Path]:
     if any(result.case.lengths != case.lengths for result in results):
         raise InputError("the results of one comparison must be for the same network")
     check_destination(case, out, comparing=True)
+    if _is_latex(out):
+        return _save_table(comparison_tables.summary([r for r in results if r not in hidden]), out)
     if _is_one_file(out) and out.suffix.lower() == ".html":
         return write_files(out.parent, {out.name: report(results)}, case.inputs)
     tables = spreadsheet_tables.comparison_sheets(results)
@@ -107,6 +123,14 @@ def save_comparison(results: Sequence[Result], out: Path) -> list[Path]:
         own = _result_files(result, out / label)
         files |= {f"{label}/{name}": content for name, content in own.items()}
     return write_files(out, files, case.inputs)
+
+
+def _save_table(table: pd.DataFrame, out: Path) -> list[Path]:
+    from pipeopt.runners.output.latex import latex_table
+
+    if not _is_latex(out):
+        raise InputError(f"{out}: a DataFrame is saved as a .tex file; use its to_csv for a CSV")
+    return write_files(out.parent, {out.name: latex_table(table)})
 
 
 def save_or_keep(
@@ -165,6 +189,10 @@ def model_files(
 
 def _is_one_file(out: Path) -> bool:
     return out.suffix.lower() in _ONE_FILE and not (os.path.lexists(out) and out.is_dir())
+
+
+def _is_latex(out: Path) -> bool:
+    return _is_one_file(out) and out.suffix.lower() == ".tex"
 
 
 def _result_files(result: Result, folder: Path) -> Files:

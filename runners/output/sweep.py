@@ -10,8 +10,8 @@ import pandas as pd
 from pipeopt.data import Case, InputError
 from pipeopt.data.loading import load_with
 from pipeopt.runners.experiments.sweep.grid import Change, Source, runs_of
-from pipeopt.runners.experiments.sweep.journal import table_of
-from pipeopt.runners.experiments.sweep.run import rows_of, warn_of
+from pipeopt.runners.experiments.sweep.run import warn_of
+from pipeopt.runners.output.sweep_files import run_and_save
 
 Given = Case | str | os.PathLike[str]
 
@@ -41,6 +41,7 @@ def sweep(
     of `load`.
     `vary` gives lists of values for settings, such as `{"limits.min_pressure_m": [25, 30]}`, or for
     `time_limit`, `gap` and the methods' options. With `out`, runs finished there are not repeated.
+    If `out` ends in `.tex`, it gets a LaTeX table, and the runs are kept in a folder beside it.
     """
     fixed = [(f"settings[{key!r}]", key, value) for key, value in (settings or {}).items()]
 
@@ -66,8 +67,7 @@ def sweep(
         "solver_options": solver_options,
     }
     runs = runs_of(sources, methods, solvers, vary, keywords)
-    rows, failures = rows_of(
-        runs, None if out is None else Path(out), jobs, scheduler, progress, lp_bound
-    )
-    warn_of(failures)  # An exception would lose the table.
-    return table_of(rows)
+    path = None if out is None else Path(out)
+    finished = run_and_save(runs, path, jobs, scheduler, progress, lp_bound)
+    warn_of(finished.failures)
+    return finished.table

@@ -74,6 +74,11 @@ def status(result: ResultData) -> str:
     return BOUND_ONLY if result.is_bound_only else result.status
 
 
+def row_status(row: Mapping[str, Any]) -> str:
+    """The same for a row of a comparison or a sweep."""
+    return BOUND_ONLY if is_bound_only(row.get("meaning"), row.get("bound")) else row["status"]
+
+
 def _solver_lines(result: ResultData) -> list[str]:
     parts = [] if result.lp_bound is None else [f"LP bound {money(result.lp_bound)}"]
     if result.branch_and_bound_nodes is not None:

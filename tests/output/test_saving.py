@@ -93,7 +93,7 @@ def test_tables_of_an_earlier_method_go_and_the_users_files_stay(cli, model, tmp
     [
         ("solve", "table.tex", "one .html, .xlsx or .inp file"),
         ("solve", "pipes.CSV", "one .html, .xlsx or .inp file"),
-        ("compare", "x.pdf", "one .html or .xlsx file"),
+        ("compare", "x.pdf", "one .html, .xlsx or .tex file"),
         ("sweep", "runs.xlsx", "a folder, which gets sweep.csv"),
     ],
 )

@@ -20,7 +20,7 @@ Change = tuple[str, str, object]
 """A change to a case: the flag that the user wrote, the setting's name, and its value."""
 Source = tuple[str, Callable[[Sequence[Change]], Case]]
 """The user's name for a case, and a function that loads it with changes."""
-_MAX_RUNS = 100_000
+MAX_RUNS = 100_000
 
 
 def runs_of(
@@ -35,8 +35,8 @@ def runs_of(
     for key, values in vary.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"{key} needs a list of values to vary over")
-    if (count := len(sources) * prod(map(len, vary.values())) * max(len(pairs), 1)) > _MAX_RUNS:
-        raise InputError(f"this sweep has {count:,} runs, and the maximum is {_MAX_RUNS:,}")
+    if (count := len(sources) * prod(map(len, vary.values())) * max(len(pairs), 1)) > MAX_RUNS:
+        raise InputError(f"this sweep has {count:,} runs, and the maximum is {MAX_RUNS:,}")
     known = {option for method in every_method().values() for option in method.options}
     of_runs = [key for key in vary if key in known or key in ("time_limit", "gap")]
     runs: dict[tuple[str, str], Run] = {}

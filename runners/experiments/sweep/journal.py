@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -36,7 +37,8 @@ class Journal:
     """
 
     def __init__(self, folder: Path, inputs: Sequence[Path], header: Sequence[str]) -> None:
-        check_folder_name(folder, f"name a folder, which gets {_TABLE} and {_JOURNAL}")
+        choices = f"name a folder, which gets {_TABLE} and {_JOURNAL}, or a .tex file"
+        check_folder_name(folder, choices)
         check_writable(folder, (_JOURNAL, _TABLE, _HISTORY), inputs)
         self.folder, self._header = folder, [name for name in header if name != "history"]
         self.earlier = _rows(folder / _JOURNAL) if (folder / _JOURNAL).exists() else {}
@@ -124,11 +126,16 @@ def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def table_of(rows: Sequence[Row]) -> pd.DataFrame:
+    if not rows:
+        return pd.DataFrame()
     kinds = dict.fromkeys(("cost", "bound", "gap", "seconds", "lp_bound"), "float64")
     kinds |= dict.fromkeys(
         ("variables", "integers", "constraints", "branch_and_bound_nodes"), "Int64"
     )
-    return pd.DataFrame(rows).astype(kinds) if rows else pd.DataFrame()
+    # The sweeps of one folder may vary different keys. All of those come before `method`.
+    labels = dict.fromkeys(key for row in rows for key in takewhile("method".__ne__, row))
+    table = pd.DataFrame(rows).astype(kinds)
+    return table[[*labels, *(column for column in table if column not in labels)]]
 
 
 def _rows(path: Path) -> dict[str, Row]:
