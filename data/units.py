@@ -189,6 +189,8 @@ class DisplayUnits:
     velocity: str = "ms"
     rating: str = "m"
     """The unit of pressure classes, and of the pressures that are compared with them."""
+    area: str = field(default="ha", compare=False, repr=False)
+    intensity: str = field(default="mmh", compare=False, repr=False)
     of_limits: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False)
     """Pairs of a measure and the unit in which its limits were given. Messages prefer that unit."""
 
@@ -202,6 +204,12 @@ class DisplayUnits:
         stem, _, si_unit = column.rpartition("_")
         if si_unit == "m3s":
             quantity, unit = "flow", self.flow
+        elif column == "intensity_ms":
+            quantity, unit = "intensity", self.intensity
+        elif column == "runoff_area_m2":
+            quantity, unit = "area", self.area
+        elif column in ("concentration_time_s", "travel_time_s"):
+            quantity, unit = "duration", "min"
         elif si_unit == "ms":
             quantity, unit = "velocity", self.velocity
         elif si_unit != "m":

@@ -40,6 +40,8 @@ class Kind:
     # The network. Each function takes the case.
     has_loops: Callable[[Any], bool]
     has_segment_rules: Callable[[Any], bool]
+    has_storm_flows: Callable[[Any], bool]
+    """Whether its flows depend on the travel times of the design."""
     boundary_nodes: Callable[[Any], list[str]]
     """The IDs of the nodes at which water enters or leaves the network, the main ones first."""
     boundary_name: str
@@ -89,6 +91,7 @@ KINDS = {
         plural="water networks",
         has_loops=Lazy("methods.water_requirements:has_loops"),
         has_segment_rules=Lazy("methods.water_requirements:has_segment_rules"),
+        has_storm_flows=lambda case: False,
         boundary_nodes=_reservoirs,
         boundary_name="reservoir",
         drains_to_boundary=False,
@@ -110,6 +113,7 @@ KINDS = {
         plural="sewers",
         has_loops=lambda case: False,
         has_segment_rules=lambda case: False,
+        has_storm_flows=Lazy("methods.sewer.storm_bounds:flows_depend_on_design"),
         boundary_nodes=lambda case: list(case.outfalls),
         boundary_name="outfall",
         drains_to_boundary=True,

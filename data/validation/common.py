@@ -137,7 +137,9 @@ def display_units(nodes: Sheet, pipes: Sheet, catalog: Sheet, limits: Record) ->
         level=level,
         pressure=pressure,
         rating=(pipes.units | catalog.units).get("max_pressure", pressure),
-        flow=first("demand", "inflow", "flow", default=flow),
+        flow=first("demand", "inflow", "flow", "initial_flow", default=flow),
+        area=first("area", default="ha"),
+        intensity="inh" if level == "ft" else "mmh",
         velocity="fps" if level == "ft" else "ms",
         of_limits=tuple(of_limits.items()),
     )

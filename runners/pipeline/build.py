@@ -8,11 +8,14 @@ from typing import cast
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import NoDesignError, UnfitError
 from pipeopt.data.files.atomic_write import write_files
+from pipeopt.data.network.sewer import SewerCase
 from pipeopt.data.network.steady_case import SteadyCase
 from pipeopt.data.network.water import WaterCase
 from pipeopt.models.algebra import Model
+from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.diagnosis import diagnose
 from pipeopt.runners.methods.selection import default_steady_method, method_named, require_support
+from pipeopt.runners.methods.sewer.storm_rounds import case_to_build, without_proof
 from pipeopt.runners.methods.spec import Method, StandaloneModel, resolve_function
 from pipeopt.runners.methods.steady_designs import for_whole_case, notes_on, steady_case_to_build
 from pipeopt.runners.methods.user_models import solve_model, solver_that_takes
@@ -35,10 +38,12 @@ class EditableModel:
         method: Method,
         assembled: StandaloneModel,
         steady: SteadyCase | None = None,
+        fixed_flows: str = "",
     ) -> None:
         self.case, self._method, self._assembled, self._steady = case, method, assembled, steady
-        self.notes = tuple(notes_on(steady)) if steady else ()
-        """For a case with a simulation, the steps that the model is built for."""
+        self._fixed_flows = fixed_flows
+        self.notes = tuple(notes_on(steady) if steady else filter(None, [fixed_flows]))
+        """The steps of a simulation, or the storm flows, that the model is built for."""
 
     @property
     def model(self) -> Model:
@@ -55,18 +60,22 @@ class EditableModel:
     ) -> Result:
         """Solve the model as it is now, and verify its design against the case.
 
-        The status and the bound are those of the changed model.
+        The status and the bound are those of the changed model. One with fixed storm flows proves
+        nothing.
         """
         check_arguments(self.case, time_limit, gap)
         budget = budget_of(time_limit, gap, progress)
         # A solution for some steps of a run may fail in the others.
         budget = budget.recording(costs=not self._steady)
+        budget = budget.recording(costs=not self._fixed_flows, bounds=not self._fixed_flows)
         engine = solver_that_takes(
             self.model, solver and solver_named(solver), self._method.meaning == RELAXATION
         )
         outcome = solve_model(self._assembled, engine.with_options(solver_options), budget)
         if self._steady:
             outcome = for_whole_case(outcome, self._steady)
+        if self._fixed_flows:
+            outcome = without_proof(outcome, self._fixed_flows)
         result = with_advice(certify(self.case, self._method, outcome, budget), bool(self._steady))
         return timed(result, budget, time_limit)
 
@@ -103,11 +112,15 @@ def build(case: Case, method: str | None = None, **options: object) -> EditableM
     require_support(chosen, case)
     steady = steady_case_to_build(cast(WaterCase, case), chosen) if case.simulation else None
     modelled = steady.case if steady else case
+    fixed_flows = ""
+    if kind_of(case).has_storm_flows(case):
+        modelled, fixed_flows = case_to_build(cast(SewerCase, case), chosen, **options)
     try:
         assembled = resolve_function(chosen.builder)(modelled, **options)
-        return EditableModel(case, chosen, assembled, steady)
+        return EditableModel(case, chosen, assembled, steady, fixed_flows)
     except NoDesignError as error:
         causes = error.faults or diagnose(modelled, chosen, Budget())
         where = " in the steps that this method takes" if steady else ""
+        where = " at the storm flows that were tried" if fixed_flows else where
         headline = f"no design meets the limits{where}, so no model was built"
         raise InputError(headline, *causes) from None

@@ -13,6 +13,7 @@ from pipeopt.runners.solvers.protocol import Budget
 from pipeopt.runners.solvers.solver import Solver
 
 _design_by_steps = Lazy("methods.steady_designs:design_by_steps")
+_design_in_rounds = Lazy("methods.sewer.storm_rounds:design_in_rounds")
 
 
 def run_method(
@@ -23,6 +24,8 @@ def run_method(
         outcome = MethodResult(infeasible=True, causes=tuple(causes))
     elif by_steps:
         outcome = _design_by_steps(case, method, solver, budget, **options)
+    elif kind_of(case).has_storm_flows(case):
+        outcome = _design_in_rounds(case, method, solver, budget, **options)
     else:
         outcome = method.run_with(case, solver, budget, **options)
     outcome = replace(outcome, solver=solver.name) if solver else outcome

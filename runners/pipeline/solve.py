@@ -66,6 +66,8 @@ def solve(
     overall = budget.or_default_limit()
     result = run_method(case, chosen, engine, budget, options)
     settled = result.status in ("optimal", "infeasible")
+    # No successor can prove a storm sewer optimal, since its bound is for other flows.
+    settled |= result.verified and kind_of(case).has_storm_flows(case)
     if method is None and chosen.successor and not settled and overall.seconds_left:
         budget.record(result.cost, result.bound)
         successor = METHODS[chosen.successor]

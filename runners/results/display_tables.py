@@ -23,6 +23,7 @@ BOUND_ONLY = "bound only"
 _HEADINGS = {
     "speed": "velocity",
     "highest_speed": "highest_velocity",
+    "initial_speed": "initial_velocity",
     "loss": "head_loss",
     "spare_head": "surplus_head",
     "least_margin": "min_margin",
@@ -42,6 +43,15 @@ _HIDDEN_FOR_A_RUN = [
     "pressure_m",
 ]
 """Only the files have these columns. The extremes of the run are shown in their place."""
+_FLOW_STEPS = [
+    *("population", "mean_flow_m3s", "peak_factor", "infiltration_m3s", "inflow_m3s"),
+    *("runoff_area_m2", "concentration_time_s", "intensity_ms", "storm_flow_m3s"),
+]
+_FLOW_RESULTS = [
+    *("travel_time_s", "initial_population"),
+    *("initial_flow_m3s", "initial_speed_ms", "initial_shear_pa"),
+]
+"""With `_FLOW_STEPS`, the columns of a sewer's pipes that people see in a table of their own."""
 
 
 def heading(case: Case) -> str:
@@ -113,6 +123,7 @@ def tables(result: ResultData, brief: bool = False) -> Titled:
     if (period := result.period) and period["whole_run"]:
         at, hidden = f" (flows at {clock_time(period['snapshot_time_h'])})", _HIDDEN_FOR_A_RUN
     found = {f"Pipes{at}": _pipe_view(result)} if len(result.pipes) else {}
+    found |= {"Design flows": _flow_view(result.pipes)}
     found |= {} if brief else {"Nodes": result.nodes}
     found = {title: table.drop(columns=hidden, errors="ignore") for title, table in found.items()}
     found |= {"Tanks": result.tanks, f"Pumps and valves{at}": result.pumps}
@@ -210,12 +221,19 @@ def cells(table: pd.DataFrame) -> list[tuple[object, ...]]:
 def _pipe_view(result: ResultData) -> pd.DataFrame:
     """The table of pipes, with all the diameters of a split pipe in one cell."""
     table = result.pipes.drop(columns=["diameter_m", "end_diameter_m", "left_out"], errors="ignore")
+    table = table.drop(columns=_FLOW_STEPS + _FLOW_RESULTS, errors="ignore")
     sizes = comparison_tables.sizes_text(result)
     table.insert(4, f"diameter ({result.case.units.diameter})", sizes)
     if "own_diameter_m" in table:
         table.insert(5, "own_diameter_m", table.pop("own_diameter_m"))
         table.insert(7, "highest_speed_ms", table.pop("highest_speed_ms"))
     return table
+
+
+def _flow_view(pipes: pd.DataFrame) -> pd.DataFrame:
+    """How the flow of each sewer pipe was built up. It is empty if the flows are only inflows."""
+    columns = [c for c in ("id", *_FLOW_STEPS, "flow_m3s", *_FLOW_RESULTS) if c in pipes]
+    return pipes[columns] if len(columns) > 2 else pd.DataFrame()
 
 
 def _column_text(column: pd.Series) -> list[object]:

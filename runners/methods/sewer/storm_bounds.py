@@ -1,0 +1,54 @@
+"""What holds for every design of a storm sewer, whatever its travel times are."""
+
+from dataclasses import replace
+from math import inf, pi
+
+from pipeopt.data.network.sewer import Sewer, SewerCase, SewerLimits
+from pipeopt.data.network.sewer_flows import Flows, FlowSettings
+
+_LIMITS_THAT_LESS_FLOW_MEETS = (
+    *("min_diameter", "min_slope", "max_slope", "min_depth", "max_depth", "min_cover"),
+    *("max_fill", "max_drop", "telescoping", "match"),
+)
+_SLOWING_WHEN_NEARLY_FULL = 0.95
+"""Above d/D = 0.81 a greater flow is slower, but by less than this factor."""
+
+
+def with_flows(case: SewerCase, flows: Flows) -> SewerCase:
+    """The case with these flows given for each pipe, so that they depend on no design."""
+    pipes = tuple(
+        replace(pipe, flow=flows.final[pipe.id], initial_flow=flows.initial[pipe.id])
+        for pipe in case.pipes
+    )
+    return replace(case, pipes=pipes, flow_settings=FlowSettings())
+
+
+def highest_flows(case: SewerCase) -> Flows:
+    """The flows if the water took no time in the pipes."""
+    return case.flows_with(lambda pipe, flow: 0.0)
+
+
+def lowest_flows(case: SewerCase) -> Flows:
+    """The flows if the water were as slow as a feasible design allows."""
+    min_velocity = min(case.min_velocity(size, inf) or 0.0 for size in case.catalog)
+
+    def longest_time(pipe: Sewer, flow: float) -> float:
+        velocity = flow / (pi / 4 * (pipe.diameter or case.catalog[-1].diameter) ** 2)
+        if not (pipe.exists or pipe.initial_flow or case.limits.small_flow is not None):
+            velocity = max(velocity, _SLOWING_WHEN_NEARLY_FULL * min_velocity)
+        return pipe.length / velocity if flow else 0.0
+
+    return case.flows_with(longest_time)
+
+
+def flows_depend_on_design(case: SewerCase) -> bool:
+    return case.flow_settings.rainfall is not None and highest_flows(case) != lowest_flows(case)
+
+
+def relaxation(case: SewerCase) -> SewerCase:
+    """A case that every feasible design also meets: the lowest flows, and no velocity or shear."""
+    kept = {name: getattr(case.limits, name) for name in _LIMITS_THAT_LESS_FLOW_MEETS}
+    catalog = tuple(replace(size, min_velocity=None) for size in case.catalog)
+    return replace(
+        with_flows(case, lowest_flows(case)), limits=SewerLimits(**kept), catalog=catalog
+    )
