@@ -6,7 +6,10 @@ from typing import NamedTuple, cast
 
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import NoDesignError
+from pipeopt.data.network.sewer import SewerCase
 from pipeopt.data.network.water import WaterCase
+from pipeopt.runners.kinds import kind_of
+from pipeopt.runners.methods.sewer.storm_bounds import relaxation
 from pipeopt.runners.methods.spec import Method, resolve_function
 from pipeopt.runners.runtime.startup import import_pyomo
 from pipeopt.runners.solvers.protocol import INTERRUPTED, Budget, SolverResult
@@ -64,6 +67,8 @@ def _solve(
     highs = SOLVERS["highs"]
     if case.simulation:
         case = steady_case_to_build(cast(WaterCase, case), method).case
+    if kind_of(case).has_storm_flows(case):
+        case = relaxation(cast(SewerCase, case))
     if method.lp_relaxation:
         return cast(SolverResult, resolve_function(method.lp_relaxation)(case, highs, budget))
     assert method.builder is not None

@@ -18,12 +18,15 @@ COSTS = """item,max_depth_m,constant,diameter_squared,diameter_depth,depth_squar
     manhole,,310,100,-40,35"""
 
 
-def sewer_case(nodes, pipes, catalog=CATALOG, headloss=MANNING, cost=None, tables=None, **limits):
+def sewer_case(
+    nodes, pipes, catalog=CATALOG, headloss=MANNING, cost=None, tables=None, flows=None, **limits
+):
     settings = {
         "kind": "sewer",
         "headloss": headloss,
         "cost": {"manhole_per_m": 500} if cost is None else cost,
         "limits": {"min_depth_m": 1, "max_depth_m": 6, "max_fill": 0.8, **limits},
+        **({"flows": flows} if flows else {}),
     }
     texts = {"nodes": nodes, "pipes": pipes, "catalog": catalog, **(tables or {})}
     return from_frames(settings, **{name: table(text) for name, text in texts.items()})

@@ -169,7 +169,8 @@ def design_in_rounds(
     if proof.infeasible and not rounds.best:
         return proof
     if rounds.best is None:
-        return replace(_failure(rounds, method), bound=proof.bound)
+        failure = _failure(rounds, method)
+        return replace(failure, bound=proof.bound, notes=(*failure.notes, *proof.notes))
     best = rounds.best.outcome
     note = (
         f"the storm flows depend on the design, so {method.name} ran for fixed flows in "
