@@ -14,7 +14,8 @@ from pipeopt.runners.figures.canvas import OVERLAYS, drawing, shortened
 
 _STYLES = (("black", "solid"), *OVERLAYS)
 _MARKERS = "osD^vPX"
-"""There is one more marker than there are styles, so 42 curves all look different."""
+_MAX_CURVES = len(_STYLES) * len(_MARKERS)
+"""There is one more marker than there are styles, so this many curves all look different."""
 
 
 def performance_profile(
@@ -28,7 +29,12 @@ def draw_profile(steps: pd.DataFrame, by: profiles.Measure, within: float | None
     if steps.empty:
         raise InputError("this sweep has no run of a method that designs a network")
     panels = [panel for _, panel in steps.groupby("scope", sort=False)]
-    heights = [max(3.2, 0.9 + 0.22 * panel["method"].nunique()) for panel in panels]
+    counts = [panel["method"].nunique() for panel in panels]
+    if max(counts) > _MAX_CURVES:
+        raise InputError(
+            f"a panel can show {_MAX_CURVES} curves, not {max(counts):,}; select rows of the table"
+        )
+    heights = [max(3.2, 0.9 + 0.22 * count) for count in counts]
     solved = "Problems solved" + ("" if within is None else f" within {100 * within:g}%")
     with drawing(8.5, sum(heights)) as figure:
         grid = figure.add_gridspec(len(panels), height_ratios=heights)

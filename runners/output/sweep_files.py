@@ -1,12 +1,14 @@
 """The files that are made from a finished sweep: its LaTeX table, summary and profiles."""
 
+import logging
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from pipeopt.data import Case
+from pipeopt.data import Case, InputError
 from pipeopt.data.errors import Findings
 from pipeopt.data.files.atomic_write import check_writable, csv_bytes, write_files
 from pipeopt.runners.experiments.sweep.journal import table_of
@@ -38,7 +40,7 @@ class FinishedSweep:
 
 def journal_folder(out: Path) -> Path:
     """The folder of the runs. Beside `table.tex` it is `table-sweep`, so that no run is lost."""
-    names_a_table = out.suffix.lower() == ".tex" and not out.is_dir()
+    names_a_table = out.suffix.lower() == ".tex" and not os.path.isdir(out)  # noqa: PTH112
     return out.with_name(f"{out.stem}-sweep") if names_a_table else out
 
 
@@ -85,8 +87,12 @@ def _csv(table: pd.DataFrame) -> bytes:
     return csv_bytes(list(table.columns), (list(row.values()) for row in records(table)))
 
 
-def _picture(steps: pd.DataFrame, by: Measure) -> bytes:
+def _picture(steps: pd.DataFrame, by: Measure) -> bytes | None:
     from pipeopt.runners.figures.canvas import picture
     from pipeopt.runners.figures.performance_profiles import draw_profile
 
-    return picture(draw_profile(steps, by))
+    try:
+        return picture(draw_profile(steps, by))
+    except InputError as error:
+        logging.getLogger("pipeopt").warning("the profile by %s is not drawn: %s", by, error)
+        return None

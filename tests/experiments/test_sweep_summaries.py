@@ -102,6 +102,12 @@ def test_the_figure_has_a_panel_for_each_scope():
     assert list(single.lines[1].get_ydata()) == [0.5, 0.75, 0.75]
 
 
+def test_too_many_curves_are_refused():
+    rows = [run("p", "ga", 1, options={"size": size}) for size in range(43)]
+    with pytest.raises(InputError, match="42 curves, not 43"):
+        figures.performance_profile(pd.DataFrame(rows))
+
+
 def test_seeds_share_a_problem_and_options_make_curves():
     low, high = {"limits.min_pressure_m": 20}, {"limits.min_pressure_m": 30}
     rows = [run("net", "exact", cost, varied=v) for cost, v in ((100, low), (200, high))]
@@ -129,7 +135,10 @@ def test_a_design_that_costs_nothing_has_a_profile():
 
 
 def test_a_sweep_of_the_release():
-    table = read_sweep(ROOT / "tests" / "release" / "0.1.0" / "sweep")
+    table = read_sweep(folder := ROOT / "tests" / "release" / "0.1.0" / "sweep")
+    pd.testing.assert_frame_equal(
+        seed_summary(pd.read_csv(folder / "sweep.csv")), seed_summary(table)
+    )
     assert curves(table, "cost") == {"milp": [(1, 0.666667)], "split-lp": [(1, 0.666667)]}
     assert list(seed_summary(table)["verified"]) == [1, 1, 1, 1, 0, 0]
 

@@ -61,6 +61,8 @@ def outcomes_of(table: pd.DataFrame) -> list[Outcome]:
     if missing := [column for column in _NEEDED if column not in table]:
         raise InputError(f"expected the table of sweep or read_sweep, which has {listing(missing)}")
     labels, rows = label_columns(table), records(table.drop(columns="history", errors="ignore"))
+    for row in rows:  # The table may have been read from sweep.csv.
+        row["verified"] = row["verified"] in (True, "yes")
     of_runs = {"seed", *_LIMITS, *(key for row in rows for key in _settings(row))}
     of_cases = [column for column in labels if column not in of_runs]
 
@@ -121,7 +123,7 @@ def _hashable(value: object) -> Hashable:
 
 def _varied_settings(rows_by_problem: Iterable[Sequence[Row]]) -> list[str]:
     """The settings, other than the seed, in which a method's runs of one problem differ."""
-    varied = {}
+    varied: dict[str, None] = {}
     for rows in rows_by_problem:
         for alike in grouped(rows, lambda row: row["solver"]).values():
             settings = [_settings(row) for row in alike]
