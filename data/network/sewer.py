@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from pipeopt.data.network.added_fields import added_field
 from pipeopt.data.network.case import Case, Link, Size
+from pipeopt.data.network.catalog_matching import SAME_DIAMETER
 from pipeopt.data.network.sewer_flows import (
     Flows,
     FlowSettings,
@@ -63,6 +64,12 @@ class Sewer(Link):
     @property
     def exists(self) -> bool:
         return self.diameter is not None
+
+    @property
+    def fall(self) -> float:
+        """The fall of an existing pipe. It is negative if the pipe rises."""
+        assert self.invert_up is not None and self.invert_down is not None
+        return self.invert_up - self.invert_down
 
 
 @dataclass(frozen=True)
@@ -149,6 +156,12 @@ class SewerCase(Case):
         return [node.id for node in self.nodes if node.id not in self.outlet]
 
     @cached_property
+    def existing_manholes(self) -> set[str]:
+        """The nodes that an existing pipe leaves, and the outfalls that no new pipe reaches."""
+        outfalls = (n for n in self.outfalls if all(pipe.exists for pipe in self.inlets[n]))
+        return {*(pipe.start for pipe in self.pipes if pipe.exists), *outfalls}
+
+    @cached_property
     def joins(self) -> list[tuple[str, str]]:
         """Pairs of a pipe's ID and the ID of the pipe that it drains into."""
         return [(p.id, self.outlet[p.end].id) for p in self.pipes if p.end in self.outlet]
@@ -198,6 +211,12 @@ class SewerCase(Case):
         if pipe.roughness is None:
             return self.headloss
         return replace(self.headloss, roughness=pipe.roughness)
+
+    def existing_size(self, pipe: Sewer) -> Size:
+        """The size of an existing pipe. It is free, and has the limits of its catalogue row."""
+        assert pipe.diameter is not None
+        same = (s for s in self.catalog if abs(s.diameter - pipe.diameter) <= SAME_DIAMETER)
+        return replace(next(same, Size(pipe.diameter, 0.0)), cost=0.0, name="")
 
     def max_fill(self, size: Size) -> float:
         """The maximum relative depth d/D. Exactly 1 means the capacity of the full pipe."""

@@ -17,15 +17,17 @@ from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 
 
 def build(problem: SewerProblem) -> Model:
-    pipes, limits = problem.pipes, problem.case.limits
+    pipes = problem.pipes
     model = pyo.ConcreteModel()
     model.nodes = pyo.Set(initialize=list(problem.floors))
     """The manholes n, including the outfalls."""
     model.pipes = pyo.Set(initialize=list(pipes))
     """The pipes p."""
+    model.new_pipes = pyo.Set(initialize=problem.new_pipes)
+    """The pipes that are designed. An existing pipe has one size, fixed depths and no cost."""
     model.floor = pyo.Var(model.nodes, bounds=lambda m, n: tuple(sorted(problem.floors[n])))
-    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. A given invert level fixes it."""
-    model.arrival = pyo.Var(model.pipes, bounds=(limits.min_depth, limits.max_depth))
+    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. Given levels limit it or fix it."""
+    model.arrival = pyo.Var(model.pipes, bounds=lambda m, p: tuple(problem.arrivals[p]))
     """d_min ≤ a[p] ≤ d_max, the invert depth at the downstream end of pipe p."""
 
     @model.Expression(model.pipes)
@@ -33,16 +35,17 @@ def build(problem: SewerProblem) -> Model:
         """fall[p] = (z[start] - d[start]) - (z[end] - a[p])  (Gupta et al., eq. 4)."""
         return problem.ground_fall(pipes[p]) + m.arrival[p] - m.floor[pipes[p].start]
 
-    @model.Constraint(model.pipes)
+    @model.Constraint(model.new_pipes)
     def slope_is_within_limits(m: Model, p: str) -> Term:
         """S_min L[p] ≤ fall[p] ≤ S_max L[p]  (Gupta et al., eq. 11 and 12)."""
         minimum, maximum = bounds(*(slope * pipes[p].length for slope in problem.slopes))
         return (minimum, m.fall[p], maximum)
 
-    @model.Constraint(model.pipes)
+    @model.Constraint([p for p in pipes if problem.is_joined(pipes[p])])
     def pipe_arrives_above_the_floor(m: Model, p: str) -> Term:
         """0 ≤ d[end] - a[p] ≤ max_drop."""
-        return (0, m.floor[pipes[p].end] - m.arrival[p], limits.max_drop)
+        minimum, maximum = bounds(*problem.drops(p))
+        return (minimum, m.floor[pipes[p].end] - m.arrival[p], maximum)
 
     return model
 

@@ -32,7 +32,7 @@ from pipeopt.models.sewer.problem.sizing import Option, SewerProblem
 def build(problem: SewerProblem, rates: Mapping[str, Band] | None = None) -> Model:
     """`rates` gives the cost band of each manhole. By default, the case has only one band."""
     pipes, options, limits = problem.pipes, problem.options, problem.case.limits
-    band = rates or dict.fromkeys(problem.floors, problem.manhole_cost.bands[0])
+    band = rates or {n: problem.manhole_cost_at(n).bands[0] for n in problem.floors}
     model = pyo.ConcreteModel()
 
     # Sets
@@ -40,6 +40,8 @@ def build(problem: SewerProblem, rates: Mapping[str, Band] | None = None) -> Mod
     """The manholes n, including the outfalls."""
     model.pipes = pyo.Set(initialize=list(pipes))
     """The pipes p."""
+    model.new_pipes = pyo.Set(initialize=problem.new_pipes)
+    """The pipes that are designed. An existing pipe has one size, fixed depths and no cost."""
     model.choices = pyo.Set(
         initialize=[(p, k) for p in pipes for k in range(len(options[p]))], dimen=2
     )
@@ -52,8 +54,8 @@ def build(problem: SewerProblem, rates: Mapping[str, Band] | None = None) -> Mod
     # Variables
     # Rounding may cross the two bounds of a fixed invert, so they are sorted.
     model.floor = pyo.Var(model.nodes, bounds=lambda m, n: tuple(sorted(problem.floors[n])))
-    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. A given invert level fixes it."""
-    model.arrival = pyo.Var(model.pipes, bounds=(limits.min_depth, limits.max_depth))
+    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. Given levels limit it or fix it."""
+    model.arrival = pyo.Var(model.pipes, bounds=lambda m, p: tuple(problem.arrivals[p]))
     """d_min ≤ a[p] ≤ d_max, the invert depth at the downstream end of pipe p."""
     model.share = pyo.Var(model.choices, domain=pyo.NonNegativeReals)
     """x[p, k] ≥ 0, the fraction of the length of pipe p that has size k."""
@@ -69,16 +71,17 @@ def build(problem: SewerProblem, rates: Mapping[str, Band] | None = None) -> Mod
         """fall[p] = (z[start] - d[start]) - (z[end] - a[p])  (eq. 4)."""
         return problem.ground_fall(pipes[p]) + m.arrival[p] - m.floor[pipes[p].start]
 
-    @model.Constraint(model.pipes)
+    @model.Constraint(model.new_pipes)
     def slope_is_within_limits(m: Model, p: str) -> Term:
         """S_min L[p] ≤ fall[p] ≤ S_max L[p]  (eq. 11 and 12)."""
         minimum, maximum = bounds(*(slope * pipes[p].length for slope in problem.slopes))
         return (minimum, m.fall[p], maximum)
 
-    @model.Constraint(model.pipes)
+    @model.Constraint([p for p in pipes if problem.is_joined(pipes[p])])
     def pipe_arrives_above_the_floor(m: Model, p: str) -> Term:
         """0 ≤ d[end] - a[p] ≤ max_drop."""
-        return (0, m.floor[pipes[p].end] - m.arrival[p], limits.max_drop)
+        minimum, maximum = bounds(*problem.drops(p))
+        return (minimum, m.floor[pipes[p].end] - m.arrival[p], maximum)
 
     @model.Constraint(model.pipes)
     def whole_length_is_laid(m: Model, p: str) -> Term:
@@ -133,7 +136,7 @@ def _add_cover(model: Model, problem: SewerProblem) -> None:
         """Σ_(j ≥ k) x[p, j] ≤ Σ_(j ≥ k) v[p, j]."""
         return sum(model.share[p, j] - b.largest[p, j] for j in range(k, len(options[p]))) <= 0
 
-    @cover.Constraint(model.pipes, ["start", "end"])
+    @cover.Constraint(model.new_pipes, ["start", "end"])
     def largest_is_covered(b: Model, p: str, end: str) -> Term:
         """d[start] and a[p] ≥ Σ_k max(d_min, min_cover + D[k]) v[p, k]."""
         depth = model.floor[problem.pipes[p].start] if end == "start" else model.arrival[p]
@@ -143,7 +146,8 @@ def _add_cover(model: Model, problem: SewerProblem) -> None:
 
 def price(problem: SewerProblem, pipe: str, option: Option) -> float:
     """The cost of a pipe that has one size over its full length."""
-    per_metre = option.size.cost + problem.pipe_cost.bands[0].cost(option.size.diameter, 0.0)
+    band = problem.pipe_cost_of(pipe).bands[0]
+    per_metre = option.size.cost + band.cost(option.size.diameter, 0.0)
     return float(per_metre * problem.pipes[pipe].length)
 
 
@@ -175,7 +179,7 @@ def read_depths(model: Model, problem: SewerProblem) -> dict[str, float]:
 
 def read_design(model: Model, problem: SewerProblem) -> Design:
     segments = {}
-    for pipe in problem.case.pipes:
+    for pipe in (pipe for pipe in problem.case.pipes if not pipe.exists):
         shares = [
             (o, model.share[pipe.id, k].value) for k, o in enumerate(problem.options[pipe.id])
         ]

@@ -28,7 +28,7 @@ FeasibleSizes = Mapping[str, Sequence[FeasibleSize]]
 def build(
     problem: SewerProblem, fits: FeasibleSizes, pieces: Mapping[Item, Sequence[Piece]]
 ) -> Model:
-    pipes, limits = problem.pipes, problem.case.limits
+    pipes = problem.pipes
     model = pyo.ConcreteModel()
     model.depth_costs = depth_costs = pyo.Block()
 
@@ -37,6 +37,8 @@ def build(
     """The manholes n, including the outfalls."""
     model.pipes = pyo.Set(initialize=list(pipes))
     """The pipes p."""
+    model.new_pipes = pyo.Set(initialize=problem.new_pipes)
+    """The pipes that are designed. An existing pipe has one size, fixed depths and no cost."""
     model.choices = pyo.Set(
         initialize=[(p, k) for p in pipes for k in range(len(fits[p]))], dimen=2
     )
@@ -48,8 +50,8 @@ def build(
 
     # Variables
     model.floor = pyo.Var(model.nodes, bounds=lambda m, n: tuple(sorted(problem.floors[n])))
-    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. A given invert level fixes it."""
-    model.arrival = pyo.Var(model.pipes, bounds=(limits.min_depth, limits.max_depth))
+    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. Given levels limit it or fix it."""
+    model.arrival = pyo.Var(model.pipes, bounds=lambda m, p: tuple(problem.arrivals[p]))
     """d_min ≤ a[p] ≤ d_max, the invert depth at the downstream end of pipe p."""
     model.chosen = pyo.Var(model.choices, domain=pyo.Binary)
     """y[p, k] is 1 if size k is selected for pipe p."""
@@ -70,16 +72,17 @@ def build(
         """fall[p] = (z[start] - d[start]) - (z[end] - a[p])  (Gupta et al., eq. 4)."""
         return problem.ground_fall(pipes[p]) + m.arrival[p] - m.floor[pipes[p].start]
 
-    @model.Constraint(model.pipes)
+    @model.Constraint(model.new_pipes)
     def slope_is_within_limits(m: Model, p: str) -> Term:
         """S_min L[p] ≤ fall[p] ≤ S_max L[p]  (Gupta et al., eq. 11 and 12)."""
         minimum, maximum = bounds(*(slope * pipes[p].length for slope in problem.slopes))
         return (minimum, m.fall[p], maximum)
 
-    @model.Constraint(model.pipes)
+    @model.Constraint([p for p in pipes if problem.is_joined(pipes[p])])
     def pipe_arrives_above_the_floor(m: Model, p: str) -> Term:
         """0 ≤ d[end] - a[p] ≤ max_drop."""
-        return (0, m.floor[pipes[p].end] - m.arrival[p], limits.max_drop)
+        minimum, maximum = bounds(*problem.drops(p))
+        return (minimum, m.floor[pipes[p].end] - m.arrival[p], maximum)
 
     @model.Constraint(model.pipes)
     def one_size_is_chosen(m: Model, p: str) -> Term:
@@ -91,10 +94,10 @@ def build(
         """fall[p] ≥ L[p] Σ_k s[p, k] y[p, k]."""
         return m.arrival[p] - m.floor[pipes[p].start] >= of_size(p, lambda fit: fit.gain.low)
 
-    @model.Constraint(model.pipes)
+    @model.Constraint(model.new_pipes)
     def fall_keeps_speed_down(m: Model, p: str) -> Term:
         """fall[p] ≤ L[p] Σ_k t[p, k] y[p, k]."""
-        maximum = of_size(p, lambda fit: min(fit.gain.high, limits.max_depth))
+        maximum = of_size(p, lambda fit: min(fit.gain.high, problem.arrivals[p].high))
         return m.arrival[p] - m.floor[pipes[p].start] <= maximum
 
     @model.Constraint(model.pipes)
@@ -118,7 +121,7 @@ def _add_junction_rules(model: Model, problem: SewerProblem, fits: FeasibleSizes
 
     These rules apply where pipe p drains into pipe q at manhole n, if the case sets them.
     """
-    joins, limits = problem.case.joins, problem.case.limits
+    joins, limits = problem.joins, problem.case.limits
     model.matched = pyo.Set(initialize=joins if limits.match == "crown" else [], dimen=2)
     """The pairs (p, q), if crowns are matched."""
     model.telescoped = pyo.Set(
@@ -168,10 +171,10 @@ def _add_depth_costs(
     depth_costs.sizings = pyo.Set(initialize=list(sized_by), dimen=4)
     """The triples (i, p, k) in which the cost of item i depends on the size k of pipe p."""
     depth_costs.last_pipes = pyo.Set(
-        initialize=[p for p, pipe in problem.pipes.items() if pipe.end not in problem.case.outlet]
+        initialize=[pipe.id for outfall in problem.outfalls for pipe in problem.inlets[outfall]]
     )
-    """The pipes that end at an outfall."""
-    depth_costs.lowest = pyo.Var(problem.case.outfalls)
+    """The pipes that end at an outfall that has a cost."""
+    depth_costs.lowest = pyo.Var(problem.outfalls)
     """b[n], the depth of the lowest pipe at outfall n. d[n] replaces it if no invert is given."""
     depth_costs.used = pyo.Var(depth_costs.pieces, domain=pyo.Binary)
     """w[i, j] is 1 if piece j gives the cost of item i."""
@@ -221,7 +224,8 @@ def _add_depth_costs(
         sizes_it = sum(b.used["manhole", outfall, j] for j, each in own if each.pipe == p)
         if rule == "none lower":
             return model.arrival[p] <= lowest
-        return model.arrival[p] >= lowest - problem.floors[outfall].high * (1 - sizes_it)
+        deepest = problem.floors[outfall].high - min(problem.arrivals[p].low, 0)
+        return model.arrival[p] >= lowest - deepest * (1 - sizes_it)
 
 
 def start_from(model: Model, fits: FeasibleSizes, laid: Mapping[str, PipeProfile]) -> None:

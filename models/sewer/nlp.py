@@ -26,19 +26,28 @@ from pipeopt.data.network.sewer import PEAK_FILL, SewerCase
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.sewer import levels
 from pipeopt.models.sewer.problem.cost_pieces import Item, priced_depths
-from pipeopt.models.sewer.problem.costs import Band
-from pipeopt.models.sewer.problem.hydraulics import angle, area, friction_slope, normal_angle, shear
+from pipeopt.models.sewer.problem.costs import FREE, Band
+from pipeopt.models.sewer.problem.hydraulics import (
+    angle,
+    area,
+    friction_of,
+    friction_slope,
+    normal_angle,
+    shear,
+)
 from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 
 
 def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     case, pipes, flow = problem.case, problem.pipes, problem.case.flows
-    limits, law, initial = case.limits, case.headloss, case.initial_flows
+    limits, initial = case.limits, case.initial_flows
+    law = {p: case.friction(pipe) for p, pipe in pipes.items()}
     fill = {p: case.max_fill(start[p].size) for p in pipes}
-    lowest = {n: max(case.inlets[n], key=lambda p: start[p.id].end).id for n in case.outfalls}
+    lowest = {n: max(case.inlets[n], key=lambda p: start[p.id].end).id for n in problem.outfalls}
     sized_by = {node: pipe.id for node, pipe in case.outlet.items()} | lowest
-    tables = {"pipe": problem.pipe_cost, "manhole": problem.manhole_cost}
-    band = {item: tables[item[0]].band_at(h) for item, h in priced_depths(problem, start).items()}
+    tables = {"pipe": problem.pipe_cost_of, "manhole": problem.manhole_cost_at}
+    priced = priced_depths(problem, start).items()
+    band = {(kind, name): tables[kind](name).band_at(h) for (kind, name), h in priced}
     model = pyo.ConcreteModel()
     model.costs = costs = pyo.Block()
 
@@ -47,15 +56,17 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     """The manholes n, including the outfalls."""
     model.pipes = pyo.Set(initialize=list(pipes))
     """The pipes p."""
-    model.flowing = pyo.Set(initialize=[p for p in pipes if flow[p] > 0])
-    """The pipes that carry a flow."""
+    model.new_pipes = pyo.Set(initialize=problem.new_pipes)
+    """The pipes that are designed. An existing pipe has one size, fixed depths and no cost."""
+    model.flowing = pyo.Set(initialize=[p for p in problem.new_pipes if flow[p] > 0])
+    """The new pipes that carry a flow."""
 
     # Variables
     model.floor = pyo.Var(model.nodes, bounds=lambda m, n: tuple(sorted(problem.floors[n])))
-    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. A given invert level fixes it."""
-    model.arrival = pyo.Var(model.pipes, bounds=(limits.min_depth, limits.max_depth))
+    """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. Given levels limit it or fix it."""
+    model.arrival = pyo.Var(model.pipes, bounds=lambda m, p: tuple(problem.arrivals[p]))
     """d_min ≤ a[p] ≤ d_max, the invert depth at the downstream end of pipe p."""
-    model.diameter = pyo.Var(model.pipes, bounds=lambda m, p: _diameters(case, start[p].size))
+    model.diameter = pyo.Var(model.pipes, bounds=lambda m, p: _diameters(problem, p, start[p].size))
     """D_min[p] ≤ D[p] ≤ D_max[p], the diameter, within the pipe's range of catalogue sizes."""
     model.theta = pyo.Var(model.flowing, bounds=lambda m, p: (0.02, angle(min(fill[p], PEAK_FILL))))
     """0.02 ≤ θ[p] ≤ min(θ_max, θ_peak), the central angle of the water surface."""
@@ -67,10 +78,12 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
             pipes[p].length
             * (_price(case, d) + band["pipe", p].cost(d, _depth(model, problem, "pipe", p)))
             for p, d in model.diameter.items()
+            if p in model.new_pipes
         )
         return pipe_cost + sum(
             band["manhole", n].cost(model.diameter[sized_by[n]], model.floor[n])
             for n in model.nodes
+            if n not in case.existing_manholes
         )
 
     @model.Objective(sense=pyo.minimize)
@@ -84,16 +97,17 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
         """fall[p] = (z[start] - d[start]) - (z[end] - a[p])  (Gupta et al., eq. 4)."""
         return problem.ground_fall(pipes[p]) + m.arrival[p] - m.floor[pipes[p].start]
 
-    @model.Constraint(model.pipes)
+    @model.Constraint(model.new_pipes)
     def slope_is_within_limits(m: Model, p: str) -> Term:
         """S_min L[p] ≤ fall[p] ≤ S_max L[p]  (Gupta et al., eq. 11 and 12)."""
         minimum, maximum = bounds(*(slope * pipes[p].length for slope in problem.slopes))
         return (minimum, m.fall[p], maximum)
 
-    @model.Constraint(model.pipes)
+    @model.Constraint([p for p in pipes if problem.is_joined(pipes[p])])
     def pipe_arrives_above_the_floor(m: Model, p: str) -> Term:
         """0 ≤ d[end] - a[p] ≤ max_drop."""
-        return (0, m.floor[pipes[p].end] - m.arrival[p], limits.max_drop)
+        minimum, maximum = bounds(*problem.drops(p))
+        return (minimum, m.floor[pipes[p].end] - m.arrival[p], maximum)
 
     def slope(p: str) -> Term:
         return model.fall[p] / pipes[p].length
@@ -101,13 +115,14 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     @model.Constraint(model.flowing)
     def flow_is_uniform(m: Model, p: str) -> Term:
         """fall[p] = L[p] S(Q, D, θ)  (Gupta et al., eq. 9 and 14)."""
-        needed = friction_slope(law, flow[p], m.diameter[p], m.theta[p], pyo)
+        needed = friction_slope(law[p], flow[p], m.diameter[p], m.theta[p], pyo)
         return m.fall[p] == pipes[p].length * needed
 
     @model.Constraint([p for p in model.flowing if fill[p] > PEAK_FILL])
     def pipe_carries_its_flow_at_max_fill(m: Model, p: str) -> Term:
         """fall[p] / L[p] ≥ S(Q, D, θ_max), if θ_max > θ_peak."""
-        return slope(p) >= friction_slope(law, flow[p], m.diameter[p], float(angle(fill[p])), pyo)
+        theta = float(angle(fill[p]))
+        return slope(p) >= friction_slope(law[p], flow[p], m.diameter[p], theta, pyo)
 
     @model.Constraint(model.flowing)
     def speed_is_within_limits(m: Model, p: str) -> Term:
@@ -122,7 +137,7 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
         """ρ g R(D, θ) fall[p] / L[p] ≥ min_shear, if Q₀ = Q."""
         return shear(m.diameter[p], m.theta[p], slope(p), pyo) >= limits.min_shear
 
-    @model.Constraint([p for p in pipes if limits.is_small(initial[p])])
+    @model.Constraint([p for p in problem.new_pipes if limits.is_small(initial[p])])
     def small_flow_has_its_slope(m: Model, p: str) -> Term:
         """fall[p] ≥ small_flow_min_slope L[p], if Q₀[p] ≤ small_flow."""
         return m.fall[p] >= limits.small_flow_min_slope * pipes[p].length
@@ -183,7 +198,7 @@ def _add_cover(model: Model, problem: SewerProblem) -> None:
     """
     min_cover = problem.case.limits.min_cover
 
-    @model.Constraint([] if min_cover is None else model.pipes, ["start", "end"])
+    @model.Constraint([] if min_cover is None else model.new_pipes, ["start", "end"])
     def crown_is_covered(m: Model, p: str, end: str) -> Term:
         """d[start] - D[p] and a[p] - D[p] ≥ min_cover."""
         depth = m.floor[problem.pipes[p].start] if end == "start" else m.arrival[p]
@@ -195,7 +210,7 @@ def _add_junction_rules(model: Model, problem: SewerProblem) -> None:
 
     These rules apply where pipe p drains into pipe q at manhole n, if the case sets them.
     """
-    joins, limits = problem.case.joins, problem.case.limits
+    joins, limits = problem.joins, problem.case.limits
 
     @model.Constraint(pyo.Set(initialize=joins if limits.match == "crown" else [], dimen=2))
     def crown_does_not_rise(m: Model, p: str, q: str) -> Term:
@@ -218,9 +233,10 @@ def _keep_discrete_choices(
     """
     case, pipes, costs = problem.case, problem.pipes, model.costs
     tables = {"pipe": problem.pipe_cost, "manhole": problem.manhole_cost}
-    banded = {kind for kind, t in tables.items() if len(t.bands) > 1 or t.deepest < np.inf}
+    kinds = {kind for kind, t in tables.items() if len(t.bands) > 1 or t.deepest < np.inf}
+    banded = [item for item in band if item[0] in kinds and band[item] not in FREE.bands]
 
-    @costs.Constraint(pyo.Set(initialize=[item for item in band if item[0] in banded], dimen=2))
+    @costs.Constraint(pyo.Set(initialize=banded, dimen=2))
     def depth_stays_in_its_band(b: Model, kind: str, name: str) -> Term:
         """top ≤ depth ≤ bottom, for the cost band in which each pipe or manhole started."""
         top, bottom = bounds(*band[kind, name].depths)
@@ -263,8 +279,11 @@ def _price(case: SewerCase, diameter: Term) -> Term:
     return curve.coefficient * diameter**curve.exponent if curve else case.catalog[0].cost
 
 
-def _diameters(case: SewerCase, size: Size) -> tuple[float, float]:
+def _diameters(problem: SewerProblem, p: str, size: Size) -> tuple[float, float]:
     """The range of the neighbouring sizes that have the same fill and velocity limits."""
+    case = problem.case
+    if problem.pipes[p].exists:
+        return size.diameter, size.diameter
     runs = (list(run) for _, run in groupby(case.catalog, lambda s: (s.max_fill, s.min_velocity)))
     run = next(run for run in runs if size in run)
     return max(run[0].diameter, min(case.limits.min_diameter, size.diameter)), run[-1].diameter
@@ -285,7 +304,8 @@ def _start_from(model: Model, problem: SewerProblem, start: Mapping[str, PipePro
         )
         for p in model.flowing
     ]
-    angles = normal_angle(problem.case.headloss, *np.array(rows).T)
+    law = friction_of(problem.case, [problem.pipes[p] for p in model.flowing])
+    angles = normal_angle(law, *np.reshape(rows, (-1, 3)).T[..., None]).ravel()
     for p, theta in zip(model.flowing, angles.tolist(), strict=True):
         model.theta[p].set_value(theta, skip_validation=True)
 
@@ -296,5 +316,6 @@ def read_laid(
     sizes = {
         p: replace(start[p].size, diameter=d.value, cost=_price(problem.case, d.value), name="")
         for p, d in model.diameter.items()
+        if p in model.new_pipes
     }
-    return levels.read_laid(model, problem, sizes)
+    return levels.read_laid(model, problem, {p: each.size for p, each in start.items()} | sizes)

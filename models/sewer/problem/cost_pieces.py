@@ -76,11 +76,12 @@ def cut_costs(
         upper, lower = problem.floors[pipe.start], problem.floors[pipe.end]
         min_depths = [problem.priced_depth(fit.start, fit.end) for fit in fits[p]]
         deepest = problem.priced_depth(upper.high, lower.high)
-        if problem.case.pipe_bands != (CostBand(),):
+        if problem.case.pipe_bands != (CostBand(),) and not pipe.exists:
             add(("pipe", p), problem.pipe_cost, pipe.length, p, min_depths, deepest)
-        min_depths = [fit.start for fit in fits[p]]
-        add(("manhole", pipe.start), problem.manhole_cost, 1, p, min_depths, upper.high)
-        if pipe.end not in problem.case.outlet:
+        if not pipe.exists:
+            min_depths = [fit.start for fit in fits[p]]
+            add(("manhole", pipe.start), problem.manhole_cost, 1, p, min_depths, upper.high)
+        if pipe.end not in problem.case.outlet and problem.is_joined(pipe):
             min_depths = [max(fit.end, lower.low) for fit in fits[p]]
             add(("manhole", pipe.end), problem.manhole_cost, 1, p, min_depths, lower.high)
     return pieces

@@ -103,3 +103,7 @@ class DepthCost:
             lower.cost(diameter, upper.depths.high) < upper.cost(diameter, upper.depths.high)
             for upper, lower in pairwise(self.bands)
         )
+
+
+FREE = DepthCost((Band(Range(-inf, inf), 0.0, 0.0, 0.0, 0.0, 0.0),))
+"""The cost of a pipe or a manhole that exists."""

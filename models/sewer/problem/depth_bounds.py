@@ -91,30 +91,20 @@ def shallowest(
 
 def _feasible_sizes(problem: SewerProblem, pipe: Sewer) -> list[FeasibleSize]:
     """The sizes that meet the limits of this pipe, if the other pipes are ignored."""
-    fits = []
-    for size, slopes in problem.options[pipe.id]:
-        low, high = slopes.within(problem.slopes)
-        if low <= high * (1 + 1e-9):
-            gain = Range(
-                *(s * pipe.length - problem.ground_fall(pipe) for s in (low, max(low, high)))
-            )
-            min_depth = problem.least_depth(size.diameter)
-            fits.append(
-                FeasibleSize(size, gain, min_depth, min_depth).at_least(
-                    problem.floors[pipe.start].low, min_depth
-                )
-            )
-    return fits
+    return [
+        FeasibleSize(size, gain, -inf, -inf).at_least(*problem.least_ends(pipe, size.diameter))
+        for size, gain in problem.gains(pipe)
+    ]
 
 
 def _downhill(problem: SewerProblem, given: Mapping[str, list[FeasibleSize]]) -> DepthBounds:
     """The downstream pass: each pipe starts at least as deep as its incoming pipes require."""
-    case, depth_bounds = problem.case, DepthBounds({}, [], [])
+    depth_bounds = DepthBounds({}, [], [])
 
     def within_depth(fits: list[FeasibleSize], pipe: Sewer, at_start: bool) -> list[FeasibleSize]:
         node = pipe.start if at_start else pipe.end
         depths = [fit.start if at_start else fit.end for fit in fits]
-        allowed = problem.floors[node].high
+        allowed = problem.floors[node].high if at_start else problem.max_arrival(pipe)
         if min(depths) > allowed + SLACK and not problem.floors[node].is_empty:
             cause: Literal["start", "arrival"] = "start" if at_start else "arrival"
             depth_bounds.overshoots.append(
@@ -124,16 +114,18 @@ def _downhill(problem: SewerProblem, given: Mapping[str, list[FeasibleSize]]) ->
 
     def below(inlet: Sewer, size: Size) -> float:
         fits = depth_bounds.fits[inlet.id]
-        steps = (fit.end + problem.step_down(fit.size.diameter, size.diameter) for fit in fits)
-        return min(steps, default=0.0)
+        steps = (
+            fit.end + problem.step_down(fit.size.diameter, size.diameter, inlet) for fit in fits
+        )
+        return min(steps, default=-inf)
 
     depth_bounds.overshoots.extend(
         Overshoot(n, f.low, f.high, "own") for n, f in problem.floors.items() if f.is_empty
     )
     for name, pipe in problem.pipes.items():
-        inlets, alone = case.inlets[pipe.start], given[name]
-        starts = [max((below(inlet, fit.size) for inlet in inlets), default=0.0) for fit in alone]
-        fits = [fit.at_least(s, 0.0) for fit, s in zip(alone, starts, strict=True) if s < inf]
+        inlets, alone = problem.inlets[pipe.start], given[name]
+        starts = [max((below(inlet, fit.size) for inlet in inlets), default=-inf) for fit in alone]
+        fits = [fit.at_least(s, -inf) for fit, s in zip(alone, starts, strict=True) if s < inf]
         if not fits:
             depth_bounds.unsizable.append(name)
         fits = within_depth(fits or alone, pipe, at_start=True) or alone
@@ -154,7 +146,7 @@ def _uphill(
         for outfall in case.outfalls
     }
     for name, pipe in reversed(list(problem.pipes.items())):
-        end = invert_depth[pipe.end] - (case.limits.max_drop or 0.0)
-        fits[name] = [fit.at_least(0.0, end) for fit in given[name]]
+        end = invert_depth[pipe.end] - problem.drops(name).high
+        fits[name] = [fit.at_least(-inf, end) for fit in given[name]]
         invert_depth[pipe.start] = min(fit.start for fit in fits[name])
     return fits

@@ -4,11 +4,13 @@
 - cos θ) / 2. The formulas take NumPy arrays, or Pyomo expressions with `pyomo.environ` as `maths`.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 
-from pipeopt.data.network.sewer import PEAK_FILL, Friction, SewerCase
+from pipeopt.data.network.sewer import PEAK_FILL, Friction, Sewer, SewerCase
 from pipeopt.data.units import GRAVITY
 from pipeopt.models.algebra import Term
 from pipeopt.models.numerics import Array, first_true
@@ -30,6 +32,12 @@ def area(diameter: Term, theta: Term, maths: ModuleType = np) -> Term:
 
 def hydraulic_radius(diameter: Term, theta: Term, maths: ModuleType = np) -> Term:
     return area(diameter, theta, maths) / (diameter * theta)
+
+
+def friction_of(case: SewerCase, pipes: Sequence[Sewer]) -> Friction:
+    """The law of several pipes at once. Its roughness is an array with one row for each."""
+    roughness: Term = np.array([case.friction(pipe).roughness for pipe in pipes])[:, None]
+    return replace(case.headloss, roughness=roughness)
 
 
 def friction_slope(
@@ -65,7 +73,7 @@ def slope_ranges(case: SewerCase) -> tuple[Array, Array]:
     A steeper pipe has a shallower and faster flow, so each limit on fill, velocity or shear stress
     is a limit on the slope. The minimum velocity and shear stress apply at the initial flow.
     """
-    limits, law = case.limits, case.headloss
+    limits, law = case.limits, friction_of(case, case.pipes)
     flows = [case.flows[pipe.id] for pipe in case.pipes]
     initials = [case.initial_flows[pipe.id] for pipe in case.pipes]
     flowing = np.array(flows)[:, None] > 0

@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
 from typing import NamedTuple
 
 from pipeopt.data.network.case import Size
 from pipeopt.data.network.design import Design, Segment
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase
 from pipeopt.models.algebra import Term
 from pipeopt.models.ranges import Range
-from pipeopt.models.sewer.problem.costs import DepthCost
+from pipeopt.models.sewer.problem.capacity import capacities
+from pipeopt.models.sewer.problem.costs import FREE, DepthCost
+from pipeopt.models.sewer.problem.floors import floor_range
 from pipeopt.models.sewer.problem.hydraulics import slope_ranges
+from pipeopt.models.sewer.problem.level_rules import LevelRules, Option
+from pipeopt.models.sewer.problem.outfall_levels import outfall_floors
 
-
-class Option(NamedTuple):
-    size: Size
-    slopes: Range
-    """The slopes on which this size meets its limits on fill, velocity and shear stress."""
+__all__ = ["Option", "PipeProfile", "SewerProblem"]
 
 
 class PipeProfile(NamedTuple):
@@ -29,15 +28,7 @@ class PipeProfile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SewerProblem:
-    case: SewerCase
-    pipes: Mapping[str, Sewer]
-    """The pipes from upstream to downstream."""
-    options: Mapping[str, tuple[Option, ...]]
-    floors: Mapping[str, Range]
-    """The range of the invert depth of each manhole."""
-    free_floor: Range
-    """The range of the invert depth of a manhole without a fixed invert."""
+class SewerProblem(LevelRules):
     pipe_cost: DepthCost
     manhole_cost: DepthCost
 
@@ -55,38 +46,22 @@ class SewerProblem:
             )
             for row, pipe in enumerate(case.pipes)
         }
-        free = Range(limits.min_depth, min(limits.max_depth, manhole_cost.deepest))
-        floors = {node.id: free for node in case.nodes}
-        for node in case.nodes:
-            if node.invert is not None:
-                floors[node.id] = free.within(Range(*[node.ground - node.invert] * 2))
         pipes = {pipe.id: pipe for pipe in case.from_the_top}
-        return cls(case, pipes, options, floors, free, DepthCost.of_pipe(case), manhole_cost)
+        for name, capacity in capacities(case).items():
+            slope = pipes[name].fall / pipes[name].length
+            own = Option(case.existing_size(pipes[name]), Range(slope, slope))
+            options[name] = (own,) if case.flows[name] <= capacity else ()
+        free = Range(limits.min_depth, min(limits.max_depth, manhole_cost.deepest))
+        floors = {node.id: floor_range(case, node, manhole_cost.deepest) for node in case.nodes}
+        pipe_cost = DepthCost.of_pipe(case)
+        outfalls = outfall_floors(LevelRules(case, pipes, options, floors, free), pipe_cost.deepest)
+        return cls(case, pipes, options, floors | outfalls, free, pipe_cost, manhole_cost)
 
-    @property
-    def slopes(self) -> Range:
-        """The limits on a pipe's total fall divided by its length."""
-        return Range(self.case.limits.min_slope, self.case.limits.max_slope or inf)
+    def pipe_cost_of(self, p: str) -> DepthCost:
+        return FREE if self.pipes[p].exists else self.pipe_cost
 
-    @property
-    def is_infeasible_in_presolve(self) -> bool:
-        return not all(self.options.values()) or any(f.is_empty for f in self.floors.values())
-
-    def ground_fall(self, pipe: Sewer) -> float:
-        return self.case.ground[pipe.start] - self.case.ground[pipe.end]
-
-    def least_depth(self, diameter: float) -> float:
-        """The minimum invert depth of a pipe of this diameter, including its cover."""
-        limits = self.case.limits
-        covered = 0.0 if limits.min_cover is None else limits.min_cover + diameter
-        return max(limits.min_depth, covered)
-
-    def step_down(self, arriving: float, leaving: float) -> float:
-        """The minimum drop between pipes of two diameters. It is infinite if they may not meet."""
-        limits = self.case.limits
-        step = max(leaving - arriving, 0.0) if limits.match == "crown" else 0.0
-        too_far = limits.max_drop is not None and step > limits.max_drop + 1e-9
-        return inf if too_far or (limits.telescoping and leaving < arriving) else step
+    def manhole_cost_at(self, node: str) -> DepthCost:
+        return FREE if node in self.case.existing_manholes else self.manhole_cost
 
     def priced_depth(self, start: Term, end: Term) -> Term:
         """The depth h at which a pipe with these invert depths is priced."""
@@ -96,11 +71,11 @@ class SewerProblem:
         """The cost of the pipes and manholes of a design."""
         total = 0.0
         for name, (size, start, end) in laid.items():
-            per_metre = size.cost + self.pipe_cost(size.diameter, self.priced_depth(start, end))
-            total += float(
-                per_metre * self.pipes[name].length + self.manhole_cost(size.diameter, start)
-            )
-        for outfall in self.case.outfalls:
+            pipe, depth = self.pipes[name], self.priced_depth(start, end)
+            per_metre = size.cost + self.pipe_cost_of(name)(size.diameter, depth)
+            manhole = self.manhole_cost_at(pipe.start)(size.diameter, start)
+            total += float(per_metre * pipe.length + manhole)
+        for outfall in self.outfalls:
             arriving = [laid[pipe.id] for pipe in self.case.inlets[outfall]]
             lowest = max(each.end for each in arriving)
             depth = self.floors[outfall].low if outfall in self.case.fixed else lowest
@@ -110,7 +85,7 @@ class SewerProblem:
 
     def design(self, laid: Mapping[str, PipeProfile], continuous: bool = False) -> Design:
         segments = {}
-        for pipe in self.case.pipes:
+        for pipe in (pipe for pipe in self.case.pipes if not pipe.exists):
             size, start, end = laid[pipe.id]
             inverts = self.case.ground[pipe.start] - start, self.case.ground[pipe.end] - end
             segments[pipe.id] = (Segment(size.diameter, pipe.length, size.name, *inverts),)

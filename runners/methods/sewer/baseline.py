@@ -45,13 +45,14 @@ def _top_down(
     """No pipe may end more than `margin` metres deeper than it would with another size."""
     chosen: dict[str, FeasibleSize] = {}
     for name, pipe in problem.pipes.items():
-        arriving = [chosen[inlet.id] for inlet in problem.case.inlets[pipe.start]]
+        arriving = {inlet: chosen[inlet.id] for inlet in problem.inlets[pipe.start]}
         feasible = []
         for fit, deepest in zip(depth_bounds.fits[name], max_starts[name], strict=True):
             steps = (
-                f.end + problem.step_down(f.size.diameter, fit.size.diameter) for f in arriving
+                f.end + problem.step_down(f.size.diameter, fit.size.diameter, inlet)
+                for inlet, f in arriving.items()
             )
-            lowered = fit.at_least(max(steps, default=0.0), 0.0)
+            lowered = fit.at_least(max(steps, default=-inf), -inf)
             if lowered.start <= deepest + SLACK:
                 feasible.append(lowered)
         if not feasible:
@@ -65,13 +66,13 @@ def _deepest_starts(problem: SewerProblem, depth_bounds: DepthBounds) -> dict[st
     """For each size of each pipe, the maximum upstream depth that still reaches the outfall."""
     max_starts: dict[str, list[float]] = {}
     for name, pipe in reversed(list(problem.pipes.items())):
-        onward = problem.case.outlet.get(pipe.end)
+        onward = problem.case.outlet.get(pipe.end) if problem.is_joined(pipe) else None
         max_starts[name] = []
         for fit in depth_bounds.fits[name]:
-            end = min(problem.floors[pipe.end].high, problem.pipe_cost.deepest)
+            end = min(problem.max_arrival(pipe), problem.pipe_cost_of(name).deepest)
             if onward is not None:
                 ends = (
-                    deepest - problem.step_down(fit.size.diameter, each.size.diameter)
+                    deepest - problem.step_down(fit.size.diameter, each.size.diameter, pipe)
                     for each, deepest in zip(
                         depth_bounds.fits[onward.id], max_starts[onward.id], strict=True
                     )

@@ -88,7 +88,7 @@ def search(problem: SewerProblem, depth_bounds: DepthBounds, budget: Budget) -> 
     if cost == inf:
         return DpResult(None, inf)
 
-    doubt = why_deeper_may_be_cheaper(problem.case)
+    doubt = why_deeper_may_be_cheaper(problem)
     bound, reason = _after_thinning(cost, error, budget)
     bound = None if doubt else bound
     profiles = {name: PipeProfile(fit.size, fit.start, fit.end) for name, fit in chosen.items()}
@@ -126,7 +126,7 @@ class _Programme:
 
     def _labels_in_size(self, pipe: Sewer, k: int, fit: FeasibleSize) -> Labels:
         problem, diameter = self.problem, fit.size.diameter
-        lists = [self._list_for(inlet, diameter)[0] for inlet in self.case.inlets[pipe.start]]
+        lists = [self._list_for(inlet, diameter)[0] for inlet in problem.inlets[pipe.start]]
         if not all(len(each.head) for each in lists):
             return Labels(np.zeros(0, dtype=int), *np.zeros((3, 0)))
         above = in_parallel([MergeList.at_least(fit.start), *lists])
@@ -144,17 +144,18 @@ class _Programme:
         end = np.maximum((start + fit.gain.low)[None, :], np.maximum(ends, fit.end)[:, None])
         start, end = np.tile(start, len(ends)), end.ravel()
 
-        per_metre = fit.size.cost + problem.pipe_cost(diameter, problem.priced_depth(start, end))
-        cost = above.cost[above.entry_for(start)] + problem.manhole_cost(diameter, start)
+        pipe_cost, manhole_cost = problem.pipe_cost_of(pipe.id), problem.manhole_cost_at(pipe.start)
+        per_metre = fit.size.cost + pipe_cost(diameter, problem.priced_depth(start, end))
+        cost = above.cost[above.entry_for(start)] + manhole_cost(diameter, start)
         labels = Labels(np.full(len(start), k), start, end, cost + per_metre * pipe.length)
-        within = (start <= deepest + SLACK) & (end <= problem.floors[pipe.end].high + SLACK)
+        within = (start <= deepest + SLACK) & (end <= problem.max_arrival(pipe) + SLACK)
         return labels.only(within & (end - start <= fit.gain.high + SLACK) & (labels.cost < inf))
 
     def _list_for(self, inlet: Sewer, leaving: float | None) -> tuple[MergeList, Array]:
         """The inlet's minimum cost by the depth of its manhole, and the label behind each entry."""
         labels, fits = self.labels[inlet.id], self.fits[inlet.id]
         steps = [
-            0.0 if leaving is None else self.problem.step_down(f.size.diameter, leaving)
+            0.0 if leaving is None else self.problem.step_down(f.size.diameter, leaving, inlet)
             for f in fits
         ]
         floor = labels.end + np.array(steps)[labels.fit]
@@ -164,7 +165,11 @@ class _Programme:
 
     def trace_back(self) -> tuple[float, dict[str, FeasibleSize]]:
         total, label = 0.0, dict[str, int]()
-        for outfall in self.case.outfalls:
+        # What lies above a pipe that is not joined to the next is a separate problem.
+        for name in (p.id for p in self.case.pipes if not self.problem.is_joined(p)):
+            label[name] = int(self.labels[name].cost.argmin())
+            total += float(self.labels[name].cost[label[name]])
+        for outfall in self.problem.outfalls:
             arriving = self.case.inlets[outfall]
             cost, index, lowest = min(
                 (*self._close(outfall, pipe), position) for position, pipe in enumerate(arriving)
@@ -178,7 +183,7 @@ class _Programme:
         for name, pipe in reversed(list(self.problem.pipes.items())):
             k, start, end, _ = (column[label[name]].item() for column in self.labels[name])
             chosen[name] = fit = self.fits[name][k]._replace(start=start, end=end)
-            label |= self._entering(self.case.inlets[pipe.start], start, fit.size.diameter)
+            label |= self._entering(self.problem.inlets[pipe.start], start, fit.size.diameter)
         return total, chosen
 
     def _close(self, outfall: str, lowest: Sewer) -> tuple[float, int]:

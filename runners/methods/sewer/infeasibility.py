@@ -6,13 +6,14 @@ from pipeopt.data.network.sewer import SewerCase
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, Overshoot
 from pipeopt.models.sewer.problem.sizing import SewerProblem
+from pipeopt.runners.methods.sewer.obstacles import Obstacles
 from pipeopt.runners.solvers.protocol import Budget
 
 
 def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
     problem, level = SewerProblem.of(case), case.units.of("level")
     shallowest = problem.least_depth(max(case.catalog[0].diameter, case.limits.min_diameter))
-    if shallowest > (deepest := problem.free_floor.high):
+    if shallowest > (deepest := problem.free_floor.high) and problem.new_pipes:
         limit = "max_depth" if deepest == case.limits.max_depth else "manholes.csv or costs.csv"
         need, end = level.show(shallowest, "g"), level.show(deepest, "g")
         return [f"min_depth and min_cover need {need}, but {limit} ends at {end}"]
@@ -21,15 +22,24 @@ def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
     for each in depth_bounds.overshoots:
         worst[each.node] = max(worst.get(each.node, each), each, key=lambda o: o.depth)
     self_cleansing = _sizable_without_self_cleansing(case) if depth_bounds.unsizable else set()
-    causes = [_why_no_size(problem, pipe, self_cleansing) for pipe in depth_bounds.unsizable]
-    causes += [_why_too_deep(problem, each, depth_bounds.by_drop) for each in worst.values()]
+    obstacles = Obstacles(problem, depth_bounds)
+    causes = [
+        obstacles.why_no_size(problem.pipes[pipe]) or _why_no_size(problem, pipe, self_cleansing)
+        for pipe in depth_bounds.unsizable
+    ]
+    causes += [
+        obstacles.why_too_deep(each)
+        or _why_too_deep(problem, each, depth_bounds.by_drop) + obstacles.pushed_down_by(each)
+        for each in worst.values()
+    ]
     if causes:
         return causes
     priced = problem.pipe_cost.deepest
     return [
         f"pipe {pipe!r} must lie below {level.show(priced, 'g')}, where costs.csv has no price"
         for pipe, fits in depth_bounds.fits.items()
-        if all(problem.priced_depth(fit.start, fit.end) > priced + SLACK for fit in fits)
+        if pipe in problem.new_pipes
+        and all(problem.priced_depth(fit.start, fit.end) > priced + SLACK for fit in fits)
     ]
 
 

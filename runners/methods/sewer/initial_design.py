@@ -24,8 +24,8 @@ def _rough_profile(problem: SewerProblem) -> dict[str, PipeProfile]:
     for name, pipe in problem.pipes.items():
         flattest = min(problem.options[name], key=lambda option: option.slopes.low, default=None)
         size = flattest.size if flattest else problem.case.catalog[-1]
-        top = problem.least_depth(size.diameter)
-        start[name] = PipeProfile(
-            size, top, top + max(0.005 * pipe.length - problem.ground_fall(pipe), 0)
-        )
+        top, end = problem.least_ends(pipe, size.diameter)
+        if not pipe.exists:
+            end = max(end, top + 0.005 * pipe.length - problem.ground_fall(pipe))
+        start[name] = PipeProfile(size, top, end)
     return start

@@ -31,7 +31,7 @@ class _Cycles:
     def __init__(self, problem: SewerProblem, solver: Solver, budget: Budget) -> None:
         self.problem, self.solver, self.budget = problem, solver, budget
         self.rates: Mapping[str, Band] = {
-            node: problem.manhole_cost.band_at(depths.low)
+            node: problem.manhole_cost_at(node).band_at(depths.low)
             for node, depths in problem.floors.items()
         }
         self.rows: list[dict[str, object]] = []
@@ -48,7 +48,7 @@ class _Cycles:
             self.best = replace(self.best, reason=answer.reason)
             return model, answer
         depths = lp.read_depths(model, problem)
-        self.rates = {node: problem.manhole_cost.band_at(depth) for node, depth in depths.items()}
+        self.rates = {n: problem.manhole_cost_at(n).band_at(depth) for n, depth in depths.items()}
         cost = sum(
             lp.price(problem, p, options[p][k]) * share.value
             for (p, k), share in model.share.items()

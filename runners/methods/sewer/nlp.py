@@ -52,4 +52,9 @@ def assemble(problem: SewerProblem, guess: Mapping[str, PipeProfile]) -> Standal
 def _is_infeasible_in_presolve(problem: SewerProblem) -> bool:
     case = problem.case
     too_small = case.catalog[-1].diameter < case.limits.min_diameter * (1 - 1e-9)
-    return too_small or any(depths.is_empty for depths in problem.floors.values())
+    surcharged = any(pipe.exists and not problem.options[pipe.id] for pipe in case.pipes)
+    return (
+        (too_small and bool(problem.new_pipes))
+        or surcharged
+        or any(depths.is_empty for depths in problem.floors.values())
+    )

@@ -8,6 +8,7 @@ from math import inf
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.models.ranges import Range
 from pipeopt.models.sewer.problem.costs import DepthCost
+from pipeopt.models.sewer.problem.sizing import SewerProblem
 
 
 def refuse_rules_between_sizes(case: SewerCase) -> str | None:
@@ -45,13 +46,13 @@ def refuse_missing_cost_curve(case: SewerCase) -> str | None:
     return None
 
 
-def why_deeper_may_be_cheaper(case: SewerCase) -> str | None:
+def why_deeper_may_be_cheaper(problem: SewerProblem) -> str | None:
     """Why a deeper design may be cheaper, or None. If so, `sewer-dp` proves nothing.
 
     `sewer-dp` puts each pipe as high as the cost band of its manhole allows.
     """
-    pipe, manhole = DepthCost.of_pipe(case), DepthCost.of_manhole(case)
-    depths = Range(case.limits.min_depth, case.limits.max_depth)
+    case, pipe, manhole = problem.case, problem.pipe_cost, problem.manhole_cost
+    depths = Range(case.limits.min_depth, max(each.high for each in problem.arrivals.values()))
     metres_lowered = min(case.lengths.values()) * (0.5 if case.pipe_depth == "mean" else 1)
     for diameter in {size.diameter for size in case.catalog}:
         if pipe.ever_jumps_down(diameter) or pipe.min_rate(diameter, depths) < 0:
@@ -61,6 +62,6 @@ def why_deeper_may_be_cheaper(case: SewerCase) -> str | None:
             < 0
         ):
             return "a manhole can cost less when it is deeper"
-    if manhole.varies_with_size and any(len(case.inlets[n]) > 1 for n in case.outfalls):
+    if manhole.varies_with_size and any(len(case.inlets[n]) > 1 for n in problem.outfalls):
         return "an outfall's cost depends on which of its pipes arrives lowest"
     return None

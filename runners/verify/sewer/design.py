@@ -4,14 +4,15 @@
 2. Build up the final and the initial flow of each pipe (`flows.py`).
 3. Compute the normal depth in each segment, and check the limits of each pipe (`pipes.py`).
 4. Check the depth, the drops and the crown levels at each manhole (`manholes.py`).
-5. Add up the cost (`costs.py`).
+5. Check the capacity of each existing pipe. Its other faults are warnings (`existing.py`).
+6. Add up the cost (`costs.py`).
 """
 
 from collections.abc import Sequence
-from math import fsum, inf, isfinite
+from math import fsum, isfinite
 
 from pipeopt.data import Design
-from pipeopt.data.errors import named
+from pipeopt.data.errors import abridged, named
 from pipeopt.data.formats.swmm.routing import surcharge_warning
 from pipeopt.data.network.sewer import SewerCase, SewerLimits
 from pipeopt.runners.verify.common import (
@@ -23,6 +24,11 @@ from pipeopt.runners.verify.common import (
     pipe_quantities,
 )
 from pipeopt.runners.verify.sewer.costs import manhole_quantities
+from pipeopt.runners.verify.sewer.existing import (
+    check_capacity,
+    one_line_per_kind,
+    with_existing_pipes,
+)
 from pipeopt.runners.verify.sewer.flows import flow_columns, flow_warnings, pipe_flows
 from pipeopt.runners.verify.sewer.manholes import check_manhole
 from pipeopt.runners.verify.sewer.pipes import check_pipe, check_segments
@@ -32,7 +38,9 @@ _UNUSUAL_DEPTH = 15
 
 
 def verify(case: SewerCase, design: Design) -> Verification:
-    found = Verification(violations=incompleteness(case, design, optional=set()))
+    existing = {pipe.id for pipe in case.pipes if pipe.exists}
+    found = Verification(violations=incompleteness(case, design, optional=existing))
+    design, excused = with_existing_pipes(case, design, found), Verification()
     for pipe, run in design.segments.items():
         levels = [level for segment in run for level in (segment.invert_up, segment.invert_down)]
         if not all(level is not None and isfinite(level) for level in levels):
@@ -41,12 +49,18 @@ def verify(case: SewerCase, design: Design) -> Verification:
         return found
 
     flows = pipe_flows(case, design)
-    by_pipe = {p.id: check_segments(case, design, p, flows[p.id], found) for p in case.pipes}
-    pipes = [check_pipe(case, pipe, by_pipe[pipe.id], found) for pipe in case.pipes]
+    verdict = {pipe.id: excused if pipe.exists else found for pipe in case.pipes}
+    by_pipe = {
+        p.id: check_segments(case, design, p, flows[p.id], verdict[p.id]) for p in case.pipes
+    }
+    pipes = [check_pipe(case, pipe, by_pipe[pipe.id], verdict[pipe.id]) for pipe in case.pipes]
     pipes = [a | b for a, b in zip(pipes, flow_columns(case, design, flows), strict=True)]
-    nodes = [check_manhole(case, node, by_pipe, found) for node in case.nodes]
-    segments = [row for rows in by_pipe.values() for row in rows]
+    nodes = [check_manhole(case, node, by_pipe, found, excused) for node in case.nodes]
+    check_capacity(case, flows, found)
+    segments = [row for p, rows in by_pipe.items() for row in rows if p not in existing]
+    manholes = [row for row in nodes if row["id"] not in case.existing_manholes]
 
+    found.warnings += one_line_per_kind(excused.violations)
     found.warnings += _warnings(case, pipes, nodes) + flow_warnings(case, flows)
     if case.original and (warning := surcharge_warning(segments)):
         found.warnings.append(warning)
@@ -54,23 +68,30 @@ def verify(case: SewerCase, design: Design) -> Verification:
     found.tables = {
         "pipes": frame(pipes),
         "nodes": frame(nodes),
-        "segments": frame(segments),
-        "quantities": frame(pipe_quantities(segments) + manhole_quantities(nodes)),
+        "segments": frame(segments, *by_pipe[case.pipes[0].id][0]),
+        "quantities": frame(
+            pipe_quantities(segments) + manhole_quantities(manholes), "item", "cost"
+        ),
     }
     return found
 
 
+def _lowered_outfalls(case: SewerCase, nodes: Sequence[Row]) -> list[str]:
+    lowered = [
+        f"{node.id!r} by {case.units.of('level').brief(node.own_invert - row['invert_m'])}"
+        for node, row in zip(case.nodes, nodes, strict=True)
+        if node.own_invert is not None and row["invert_m"] < node.own_invert - LEVEL_TOLERANCE
+    ]
+    warning = (
+        f"the design lowers the invert of outfall {', '.join(abridged(lowered, 8))} below its "
+        "level in the model; to set the lowest level, use --set nodes.ID.min_invert_m=LEVEL"
+    )
+    return [warning] if lowered else []
+
+
 def _warnings(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> list[str]:
     """Results that violate no limit, but suggest that the case lacks one."""
-    warnings = []
-    outfalls = {node.id: node.own_invert for node in case.nodes if node.own_invert is not None}
-    if lowered := [
-        n["id"] for n in nodes if n["invert_m"] < outfalls.get(n["id"], -inf) - LEVEL_TOLERANCE
-    ]:
-        warnings.append(
-            f"the design lowers the invert of {named('outfall', lowered)} below its level in the "
-            "model; to fix an invert, use --set nodes.ID.invert_m=LEVEL"
-        )
+    warnings = _lowered_outfalls(case, nodes)
     if exposed := [pipe["id"] for pipe in pipes if pipe["cover_m"] < -LEVEL_TOLERANCE]:
         warnings.append(f"the crown of {named('pipe', exposed)} is above the ground; set min_cover")
     if dry := [pipe["id"] for pipe in pipes if pipe["flow_m3s"] == 0]:

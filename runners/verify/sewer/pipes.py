@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from math import fsum, inf
+from math import fsum, inf, nan
 
 from pipeopt.data import Design
 from pipeopt.data.network.case import Size
 from pipeopt.data.network.catalog_matching import SAME_DIAMETER
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import CostBand, Sewer, SewerCase
 from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Row, Verification, size_of
 from pipeopt.runners.verify.sewer.costs import band_cost
 from pipeopt.runners.verify.sewer.flows import PipeFlow
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
+
+SURCHARGED = "it is surcharged"
 
 
 def check_segments(
@@ -23,13 +25,21 @@ def check_segments(
     upper, lower = case.ground[pipe.start], case.ground[pipe.end]
     subject, along, rows = f"pipe {pipe.id!r}:", 0.0, []
     for segment in design.segments[pipe.id]:
-        size, length = size_of(case, design, pipe.id, segment, found), segment.length
+        length = segment.length
+        size = (
+            case.existing_size(pipe)
+            if pipe.exists
+            else size_of(case, design, pipe.id, segment, found)
+        )
         up, down = segment.invert_up or 0.0, segment.invert_down or 0.0
         grounds = [upper + (lower - upper) * at / pipe.length for at in (along, along + length)]
         depths = (grounds[0] - up, grounds[1] - down)
         cover = min(depths) - size.diameter
         along += length
-        channel, slope = Channel(case.headloss, size.diameter, flow.final), (up - down) / length
+        channel, slope = (
+            Channel(case.friction(pipe), size.diameter, flow.final),
+            (up - down) / length,
+        )
 
         # The segments share one tolerance, so that it cannot add up along the pipe.
         slope_tolerance = LEVEL_TOLERANCE / len(design.segments[pipe.id]) / length
@@ -39,7 +49,8 @@ def check_segments(
         found.require(f"{subject} diameter", size.diameter, limits.min_diameter, None, unit)
 
         depth = depths[1] if case.pipe_depth == "downstream" else sum(depths) / 2
-        depth_cost = band_cost(case, case.pipe_bands, size.diameter, depth, subject, found)
+        bands = (CostBand(),) if pipe.exists else case.pipe_bands
+        depth_cost = band_cost(case, bands, size.diameter, depth, subject, found)
         uniform = channel.uniform_flow(slope)
         rows.append(
             {
@@ -82,7 +93,7 @@ def _check_flow(
         steeper = channel.uniform_flow(slope + tolerance)
         if channel.capacity(max_fill, slope + tolerance) < flow:
             state = (
-                "it is surcharged"
+                SURCHARGED
                 if steeper.fill <= max_fill or steeper.fill == 1
                 else f"the relative depth of flow is {channel.uniform_flow(slope).fill:.3f}"
             )
@@ -122,6 +133,7 @@ def check_pipe(case: SewerCase, pipe: Sewer, segments: Sequence[Row], found: Ver
         "flow_m3s": first["flow_m3s"],
         "diameter_m": first["diameter_m"],
         "end_diameter_m": last["diameter_m"],
+        "existing_diameter_m": pipe.diameter or nan,
         "invert_up_m": first["invert_up_m"],
         "invert_down_m": last["invert_down_m"],
         "cover_m": min(row["cover_m"] for row in segments),
