@@ -49,6 +49,7 @@ def test_one_tidy_table(cli, tmp_path):
         assert row["cost"] == pytest.approx(solve(case).cost or float("nan"), nan_ok=True)
     assert table.query("solver == 'glpk'")["solver_version"].str.startswith("5").all()
     saved = pd.read_csv(tmp_path / "sweep.csv", dtype={"run": str})
+    table = table.drop(columns="history")  # It has a file of its own.
     assert (list(saved.columns), list(saved["run"])) == (list(table.columns), list(table["run"]))
     assert "4,835,600" in cli(*command, "--out", tmp_path).out
 
