@@ -5,6 +5,7 @@ from itertools import accumulate, cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -30,7 +31,8 @@ def profile(
     path = path_between(case, start, end)
     with drawing(11, 5.2) as figure:
         _Drawing(figure.add_subplot(), case, path).draw(shown)
-        columns = len(shown) + 3 if len(shown) <= 3 else 4
+        entries = len(figure.axes[0].get_legend_handles_labels()[1])
+        columns = entries if entries <= 6 else 4
         figure.legend(loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
@@ -75,6 +77,7 @@ class _Drawing:
         axes.fill_between(x, invert, water, color=WATER, linewidth=0, label="water")
         axes.plot(x, invert, "black", linewidth=1.1, label=self._title("pipe", main, results))
         axes.plot(x, crown, "black", linewidth=1.1)
+        self._shade_existing_pipes(main)
         for other, (colour, dashes) in zip(results[1:], cycle(OVERLAYS)):
             name = self._title("invert", other, results)
             axes.plot(*self._lines(other)[:2], color=colour, linestyle=dashes, label=name)
@@ -84,9 +87,22 @@ class _Drawing:
             axes, case, np.append(x[::2], x[-1]), (crown - invert)[::2] * self.y_unit
         )
 
+    def _shade_existing_pipes(self, result: Result) -> None:
+        x, invert, crown, _ = self._lines(result)
+        ends = np.repeat(self._segments(result)["existing_diameter_m"].notna().to_numpy(), 2)
+        if ends.any():
+            style = {"facecolor": "none", "edgecolor": "0.35", "hatch": "////", "linewidth": 0}
+            self.axes.fill_between(x, invert, crown, ends, label="existing pipe", **style)
+
+    def _segments(self, result: Result) -> pd.DataFrame:
+        """The segments along the path. An existing pipe is one segment."""
+        existing = result.pipes[result.pipes["existing_diameter_m"].notna()].set_index("id")
+        parts = (result.segments.set_index("pipe").assign(existing_diameter_m=np.nan), existing)
+        return pd.concat([part for part in parts if len(part)]).loc[[p.id for p in self.path]]
+
     def _lines(self, result: Result) -> Any:
         """Chainage, invert, crown and water level at both ends of every segment."""
-        rows = result.segments.set_index("pipe").loc[[pipe.id for pipe in self.path]]
+        rows = self._segments(result)
         reached = rows["length_m"].cumsum().to_numpy()
         x = np.column_stack([reached - rows["length_m"].to_numpy(), reached]).ravel()
         invert = rows[["invert_up_m", "invert_down_m"]].to_numpy().ravel()

@@ -83,7 +83,8 @@ class Namer:
 
     def _block_indices(self, block: Any) -> Sequence[str]:
         """The indices of the blocks around a component, such as the name of its load case."""
-        if block.parent_block() is None:
+        # The LP writer gives a constant objective a variable that belongs to no block.
+        if block is None or block.parent_block() is None:
             return []
         if block.parent_component().local_name == "under":
             return self._loads[block.index() : block.index() + 1]

@@ -9,6 +9,8 @@ from pipeopt.data.formats.swmm.write_back import patched_swmm
 from pipeopt.data.formats.swmm.write_new import new_swmm
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.verify.common import Row
+from pipeopt.runners.verify.sewer.part_full_flow import Channel
 
 
 def swmm_model(
@@ -18,8 +20,20 @@ def swmm_model(
     case = result.case
     assert isinstance(case, SewerCase)
     designed = {pipe["id"]: pipe["segments"] for pipe in result.to_dict()["pipes"]}
+    if case.original is None:
+        designed |= _existing_pipes(case, result)
     segments = with_falls(case, designed)
     dynamic_wave = dynamic_wave or needs_dynamic_wave(designed)
     if isinstance(case.original, Layout):
         return patched_swmm(case, case.original, segments, dynamic_wave, taken)
     return new_swmm(case, segments, dynamic_wave)
+
+
+def _existing_pipes(case: SewerCase, result: Result) -> dict[str, list[Row]]:
+    """Each existing pipe as one segment, since a new model must contain these pipes too."""
+    segments = {}
+    for pipe, row in zip(case.pipes, result.to_dict()["pipes"], strict=True):
+        if pipe.exists:
+            channel = Channel(case.friction(pipe), row["diameter_m"], row["flow_m3s"])
+            segments[pipe.id] = [row | {"manning_n": channel.manning_n(row["fill"])}]
+    return segments

@@ -121,9 +121,11 @@ def sizes_text(result: ResultData, brief: bool = False) -> list[str]:
             text += f" [{segment.max_pressure / rating_scale:.4g} {units.rating}]"
         return text
 
-    texts = []
+    texts, with_new_pipe = [], set(result.segments.get("pipe", ()))
     for (pipe, length), exists in zip(result.case.lengths.items(), existing, strict=True):
-        segments = result.design.segments.get(pipe, ())
+        # A design may repeat an existing sewer, which adds no pipe.
+        repeats = exists and pipe not in with_new_pipe
+        segments = () if repeats else result.design.segments.get(pipe, ())
         new = (
             "/".join(f"{segment.diameter / scale:.4g}" for segment in segments)
             if brief

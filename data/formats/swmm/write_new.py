@@ -53,7 +53,11 @@ class _Network:
             name = self.links.fresh(f"{pipe.id}_{index + 1}") if index else self.links.of[pipe.id]
             up, down, diameter = row["invert_up_m"], row["invert_down_m"], row["diameter_m"]
             ground = self._place(stops[index], pipe, along / pipe.length)
-            sections["JUNCTIONS"].append((stops[index], up, max(ground - up, diameter), 0, 0, 0))
+            # An existing pipe may arrive below the one that leaves.
+            arriving = () if index else (p.invert_down for p in case.inlets[pipe.start])
+            invert = min([up, *(level for level in arriving if level is not None)])
+            depth = max(ground, up + diameter) - invert
+            sections["JUNCTIONS"].append((stops[index], invert, depth, 0, 0, 0))
             sections["CONDUITS"].append(
                 (name, *stops[index : index + 2], row["length_m"], row["manning_n"], up, down)
             )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from scipy.optimize import brentq
 
 from pipeopt.data import Design, Segment
-from pipeopt.data.errors import abridged, listing
+from pipeopt.data.errors import abridged, named
 from pipeopt.data.network.catalog_matching import SAME_DIAMETER
 from pipeopt.data.network.sewer import Sewer, SewerCase
 from pipeopt.data.units import GRAVITY
@@ -62,8 +62,8 @@ def check_capacity(case: SewerCase, flows: Mapping[str, PipeFlow], found: Verifi
             )
     if backed_up:
         found.warnings.append(
-            f"there is no fall along the existing pipes {listing(backed_up)}, so they are taken "
-            "to run full, with a free outlet; check their backwater in a dynamic model"
+            f"there is no fall in existing {named('pipe', backed_up)}, so the capacity is that of "
+            "a full pipe with a free outlet; check the backwater in a dynamic model"
         )
 
 
