@@ -63,7 +63,7 @@ def costs(results: Sequence[Result] | pd.DataFrame) -> Figure:
         axes.set_yticks(rows, names)
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.secondary_yaxis("right").set_yticks(rows, [money(cost) for cost in table["cost"]])
-        _cost_axis(axes, axes.xaxis, currency, 5)
+        cost_axis(axes, axes.xaxis, currency, 5)
         figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
@@ -115,11 +115,11 @@ def _curve(case: Case, x: pd.Series, cost: pd.Series, x_label: str, mark_minimum
             figure.legend(loc="outside lower center", ncols=2, frameon=False)
         axes.set_xlabel(x_label)
         axes.set_title(shortened(case.title or case.name, 75), loc="left")
-        _cost_axis(axes, axes.yaxis, case.currency, 7)
+        cost_axis(axes, axes.yaxis, case.currency, 7)
     return figure
 
 
-def _cost_axis(axes: Axes, axis: Any, currency: str, ticks: int) -> None:
+def cost_axis(axes: Axes, axis: Any, currency: str, ticks: int) -> None:
     axis.set_label_text(f"Cost ({shortened(currency) or 'units of the catalogue'})")
     low, high = axis.get_data_interval()
     room = max(0.08 * (high - low), 0.002 * abs(high), 0.05)
