@@ -16,8 +16,9 @@ from pipeopt.runners.methods.registry import adopt
 from pipeopt.runners.methods.selection import compared_by_default
 from pipeopt.runners.methods.spec import Method
 from pipeopt.runners.pipeline.solve import MAX_SECONDS, check_arguments, solve
-from pipeopt.runners.results.comparison_tables import summary
+from pipeopt.runners.results.comparison_tables import histories, summary
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.results.result_data import records
 from pipeopt.runners.solvers.protocol import INTERRUPTED, Status
 
 DEFAULT_SECONDS = 60
@@ -47,13 +48,15 @@ def compare(
 
     By default, every method that suits the case runs on its best solver. `time_limit` applies to
     each run. On a branched network its default is 60 s, or more above 30,000 pipes. A pair that
-    does not support the case has the status `skipped`, and a reason.
+    does not support the case has the status `skipped`, and a reason. The table's
+    `attrs["history"]` lists the rows of every run's history.
     """
-    return summary(
-        solve_each(
-            case, methods, solvers, time_limit, gap, progress, seed, solver_options, lp_bound
-        )
+    results = solve_each(
+        case, methods, solvers, time_limit, gap, progress, seed, solver_options, lp_bound
     )
+    table = summary(results)
+    table.attrs["history"] = records(histories(results))
+    return table
 
 
 class _Run(NamedTuple):

@@ -16,7 +16,8 @@ from pipeopt.runners.figures.canvas import BLUE, GROUND, OVERLAYS, WATER, drawin
 from pipeopt.runners.figures.charts import cost_axis
 from pipeopt.runners.results.display_tables import money
 from pipeopt.runners.results.result import Result
-from pipeopt.runners.results.scope import Scope
+from pipeopt.runners.results.result_data import records
+from pipeopt.runners.results.scope import STORED_SCOPES, Scope
 from pipeopt.runners.solvers.history import HistoryRow
 
 MAX_PANELS = 12
@@ -27,18 +28,20 @@ _LOG_SPAN = 30
 """Times that differ by more than this factor get a logarithmic axis."""
 _ROOM = 0.15
 """The part of the final cost that the axis may add for early figures, on each side."""
+_EXPECTED = "expected a Result, a list of them, or the table of compare, sweep or read_sweep"
 
 _Runs = Mapping[str, Sequence[pd.DataFrame]]
 """The histories on one problem, by the name in the legend."""
 
 
 def convergence(results: Result | Sequence[Result] | pd.DataFrame) -> Figure:
-    """Plot the `history` of results, or of the runs in the table of a sweep.
+    """Plot the `history` of results, or of the runs in the table of `compare` or a sweep.
 
     Each problem has a panel. Runs of one method on one solver, such as seeds, share a colour.
     """
     if isinstance(results, pd.DataFrame):
-        panels, currency = _of_sweep(results), results.attrs.get("currency", "")
+        read = _of_comparison if "history" in results.attrs else _of_sweep
+        panels, currency = read(results), results.attrs.get("currency", "")
     else:
         panels, currency = _of_results(results if isinstance(results, Sequence) else [results])
     if not panels:
@@ -60,34 +63,49 @@ def convergence(results: Result | Sequence[Result] | pd.DataFrame) -> Figure:
 
 def _of_results(results: Sequence[Result]) -> tuple[list[tuple[str, _Runs]], str]:
     if not all(isinstance(result, Result) for result in results):
-        raise InputError("expected a Result, a list of them, or the table of sweep or read_sweep")
-    drawn = [result for result in results if result.has_answer or result.bound is not None]
+        raise InputError(_EXPECTED)
+    drawn = [result for result in results if result.verified or result.bound is not None]
     # Cases are compared by value, and cannot be hashed.
     cases = [result.case for result in drawn]
     panels: list[tuple[str, _Runs]] = []
     for index, own in grouped(drawn, lambda result: cases.index(result.case)).items():
-        named = grouped(own, lambda r: _name((("method", r.method), ("solver", r.solver)), r.scope))
+        named = grouped(own, lambda r: _name(_method_on(r.method, r.solver), r.scope))
         runs = {name: [result.history for result in alike] for name, alike in named.items()}
         panels.append((cases[index].title or cases[index].name, runs))
     currencies = {case.currency for case in cases}
     return panels, currencies.pop() if len(currencies) == 1 else ""
 
 
+def _of_comparison(table: pd.DataFrame) -> list[tuple[str, _Runs]]:
+    rows = grouped(table.attrs["history"], lambda row: (row["method"], row["solver"]))
+    runs = {
+        _name(_method_on(run["method"], run["solver"]), STORED_SCOPES.get(run["meaning"])): [
+            _frame(rows[run["method"], run["solver"]])
+        ]
+        for run in records(table)
+        if run["verified"] or run["bound"] is not None
+    }
+    return [("", runs)] if runs else []
+
+
 def _of_sweep(table: pd.DataFrame) -> list[tuple[str, _Runs]]:
     if "history" not in table:
-        raise InputError(
-            "this table has no history; give the table of sweep or read_sweep, or a list of results"
-        )
+        raise InputError(_EXPECTED)
     drawn = [o for o in outcomes_of(table) if o.row["verified"] or o.row["bound"] is not None]
     panels: list[tuple[str, _Runs]] = []
     for problem, own in grouped(drawn, lambda each: each.problem).items():
         named = grouped(own, lambda each: _name(each.competitor, each.scope))
-        runs = {
-            name: [pd.DataFrame(o.row["history"], None, HistoryRow._fields, float) for o in alike]
-            for name, alike in named.items()
-        }
+        runs = {name: [_frame(o.row["history"]) for o in alike] for name, alike in named.items()}
         panels.append((_name(problem), runs))
     return panels
+
+
+def _frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=HistoryRow._fields, dtype=float)
+
+
+def _method_on(method: str, solver: str | None) -> Labels:
+    return ("method", method), ("solver", solver)
 
 
 def _name(labels: Labels, scope: Scope | None = None) -> str:

@@ -33,7 +33,11 @@ def report(results: Sequence[Result]) -> bytes:
         remarks=remarks_on(results),
         figures=_figures(results, designs),
         sections=[
-            *([("Comparison of the designs", _side_by_side(results), True)] if several else []),
+            *(
+                [("Comparison of the designs", _side_by_side(results), True)]
+                if several and designs
+                else []
+            ),
             *(
                 (
                     display_tables.verdict(each)[0] if several else "Design",
@@ -61,10 +65,28 @@ def _figures(results: Sequence[Result], designs: Sequence[Result]) -> list[tuple
     from pipeopt.runners import figures
     from pipeopt.runners.figures.canvas import picture
 
-    main, name = designs[0], comparison_tables.label(designs[0], results)
     wanted: dict[str, Callable[[], Any]] = {}
     if len(designs) > 1:
         wanted["Cost by method"] = lambda: figures.costs(results)
+    if designs:
+        wanted |= _design_figures(results, designs)
+    if any(len(result.history) > 1 for result in results):
+        wanted["Cost and lower bound against time"] = partial(figures.convergence, results)
+    drawn = []
+    for caption, draw in wanted.items():
+        with suppress(InputError):  # A network of pumps and valves alone has no grade line.
+            content = base64.b64encode(picture(draw(), "svg", live_text=True)).decode()
+            drawn.append((caption, f"data:image/svg+xml;base64,{content}"))
+    return drawn
+
+
+def _design_figures(
+    results: Sequence[Result], designs: Sequence[Result]
+) -> dict[str, Callable[[], Any]]:
+    from pipeopt.runners import figures
+
+    main, name = designs[0], comparison_tables.label(designs[0], results)
+    wanted: dict[str, Callable[[], Any]] = {}
     wanted[f"Plan of the network, designed by {name}"] = lambda: figures.network(main)
     kind = kind_of(main.case)
     wanted[kind.section_caption] = partial(kind.section_figure, designs)
@@ -74,12 +96,7 @@ def _figures(results: Sequence[Result], designs: Sequence[Result]) -> list[tuple
         wanted["Lowest pressure during the run"] = partial(figures.lowest_pressure, main)
     for result in (result for result in designs if "cycles" in result.details):
         wanted["Cost after each LP cycle"] = partial(figures.cost_per_cycle, result)
-    drawn = []
-    for caption, draw in wanted.items():
-        with suppress(InputError):  # A network of pumps and valves alone has no grade line.
-            content = base64.b64encode(picture(draw(), "svg", live_text=True)).decode()
-            drawn.append((caption, f"data:image/svg+xml;base64,{content}"))
-    return drawn
+    return wanted
 
 
 def _inputs(results: Sequence[Result]) -> list[Table]:

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeopt.data import Segment
 from pipeopt.runners.results.result_data import ResultData
 from pipeopt.runners.results.scope import Scope
+from pipeopt.runners.solvers.history import HistoryRow
 
 AnyResult = TypeVar("AnyResult", bound=ResultData)
 
@@ -64,6 +65,17 @@ def above(cost: float | None, cheapest: float | None) -> float | None:
     if cost is None or cost == cheapest:
         return None if cost is None else 0.0
     return (cost - cheapest) / abs(cheapest) if cheapest else None
+
+
+def histories(results: Sequence[ResultData]) -> pd.DataFrame:
+    """The history of every run that was not skipped, in one table."""
+    rows = [
+        (label(result, results), result.method, result.solver, *row)
+        for result in results
+        if result.status != "skipped"
+        for row in result.history.to_numpy().tolist()
+    ]
+    return pd.DataFrame(rows, columns=["run", "method", "solver", *HistoryRow._fields])
 
 
 def diameters(results: Sequence[ResultData]) -> pd.DataFrame:

@@ -33,13 +33,18 @@ def design_tables(result: ResultData) -> dict[str, Rows]:
         name: _rows_of(in_units(table, result.case.units))
         for name, table in {**result.tables, **result.details}.items()
     }
-    return tables | {"design": design_rows(result.case, result.design)}
+    return tables | {"design": design_rows(result.case, result.design)} | history_table(result)
+
+
+def history_table(result: ResultData) -> dict[str, Rows]:
+    return {"history": _rows_of(result.history)}
 
 
 def design_workbook(result: ResultData, tables: Mapping[str, Rows]) -> bytes:
     """A workbook with a summary and the `design_tables`, except the method's own tables."""
     first = [name for name in ("pipes", "nodes", "quantities") if name in result.tables]
-    chosen = {_SHEETS.get(name, name): tables[name] for name in (*first, *result.tables, "design")}
+    names = (*first, *result.tables, "design", "history")
+    chosen = {_SHEETS.get(name, name): tables[name] for name in names}
     return workbook_bytes({"summary": _summary(result), **chosen})
 
 
@@ -49,6 +54,7 @@ def comparison_sheets(results: Sequence[ResultData]) -> dict[str, Rows]:
         "comparison": _rows_of(comparison_tables.summary(results)),
         f"diameters_{units.diameter}": _rows_of(comparison_tables.diameters(results)),
         **({"lifts": _rows_of(in_units(pumping, units))} if len(pumping) else {}),
+        "history": _rows_of(comparison_tables.histories(results)),
     }
 
 
@@ -73,6 +79,8 @@ def _summary(result: ResultData) -> Rows:
         "currency": case.currency,
         "lower bound": result.bound,
         "gap": result.gap,
+        "LP bound": result.lp_bound,
+        "branch-and-bound nodes": result.branch_and_bound_nodes,
         "seconds": round(result.seconds, 2),
         "reason": result.reason,
     }

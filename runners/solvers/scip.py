@@ -66,7 +66,11 @@ def _report_improvements(scip: Any, budget: Budget) -> None:
 
     class Listener(Eventhdlr):  # type: ignore[misc]
         def eventinit(self) -> None:
-            for event in (EVENTS.BESTSOLFOUND, EVENTS.LPSOLVED, EVENTS.NODESOLVED):
+            # Before version 10, SCIP has no event for a better bound.
+            for event in (
+                EVENTS.BESTSOLFOUND,
+                getattr(EVENTS, "DUALBOUNDIMPROVED", EVENTS.NODESOLVED),
+            ):
                 self.model.catchEvent(event, self)
 
         def eventexec(self, event: Any) -> None:
