@@ -51,8 +51,12 @@ def test_one_row_is_left_by_one_step_a_check_and_an_infeasible_case():
     case = load("five-link")
     merged = solve(case, "merge")
     hopeless = solve(load("five-link", settings={"limits.min_pressure_m": 300}), "milp")
-    assert [len(truthful(each)) for each in (merged, check(case, merged.design), hopeless)] == [1] * 3
-    thin = Design({pipe.id: (Segment(case.catalog[0].diameter, pipe.length),) for pipe in case.pipes})
+    assert [len(truthful(each)) for each in (merged, check(case, merged.design), hopeless)] == [
+        1
+    ] * 3
+    thin = Design(
+        {pipe.id: (Segment(case.catalog[0].diameter, pipe.length),) for pipe in case.pipes}
+    )
     assert check(case, thin).cost and check(case, thin).history["cost"].isna().all()
 
 

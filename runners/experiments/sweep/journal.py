@@ -25,13 +25,13 @@ from pipeopt.runners.experiments.sweep.task import Row, completed
 from pipeopt.runners.solvers.history import HistoryRow
 
 FORMAT = 1
-_JOURNAL, _TABLE, _HISTORY = "sweep.jsonl", "sweep.csv", "history.csv"
+_JOURNAL, _TABLE, _HISTORY = "sweep.jsonl", "sweep.csv", "sweep-history.csv"
 _RETRY_SECONDS = 5.0
 """The time between attempts to write a locked table. Each attempt builds the whole table."""
 
 
 class Journal:
-    """`sweep.jsonl` only grows. `sweep.csv` and `history.csv` are tables of the latest sweep.
+    """`sweep.jsonl` only grows. The two CSV files are tables of the latest sweep.
 
     A failed write does not stop the sweep. It is tried again, and `close` reports what is unsaved.
     """
