@@ -30,7 +30,7 @@ Files = dict[str, bytes | None]
 """The content of each file. None deletes a file that only an earlier result had."""
 _ONE_FILE = (".inp", ".xlsx", ".html", ".tex")
 _REPORT = "report.html"
-_TABLES = ("design", "pipes", "nodes", "segments", "quantities")
+_TABLES = ("design", "pipes", "nodes", "segments", "quantities", "history")
 _ALWAYS = (
     *(f"{name}.csv" for name in _TABLES),
     "design.inp",
@@ -55,7 +55,7 @@ def check_destination(case: Case, out: Path, comparing: bool = False) -> None:
         return
     endings = ".html, .xlsx or .tex" if comparing else ".html, .xlsx or .inp"
     check_folder_name(out, f"name a folder, which gets CSV and JSON too, or one {endings} file")
-    names = ("comparison.csv", "comparison.xlsx", _REPORT) if comparing else _ALWAYS
+    names = ("comparison.csv", "comparison.xlsx", "history.csv", _REPORT) if comparing else _ALWAYS
     if os.path.lexists(out / "case.toml"):
         raise InputError(f"{out}: this folder contains a case, which the results would overwrite")
     check_writable(out, names, case.inputs)
@@ -77,13 +77,13 @@ def save(
     if not isinstance(result, Result):
         return save_comparison(result, Path(out))
     out, case = Path(out), result.case
+    if result.is_bound_only and out.suffix.lower() != ".inp":
+        return _save_bound(result, out)
     if result.design is None or not result.tables:
         raise InputError(f"{result.method} has no design of {case.name} to save")
     check_destination(case, out)
     if not _is_one_file(out):
-        return write_files(
-            out, _result_files(result, out) | {_REPORT: report([result])}, case.inputs
-        )
+        return write_files(out, _result_files(result, out) | _overview([result]), case.inputs)
     if out.suffix.lower() == ".html":
         return write_files(out.parent, {out.name: report([result])}, case.inputs)
     if out.suffix.lower() == ".inp":
@@ -101,7 +101,7 @@ def save_comparison(
     """
     if not (isinstance(results, Sequence) and all(isinstance(each, Result) for each in results)):
         raise InputError("expected a Result, or a list of them, as `solve` returns")
-    if not comparison_tables.buildable_first(results):
+    if not (comparison_tables.buildable_first(results) or any(r.is_bound_only for r in results)):
         raise InputError("none of these results has a design to save")
     case = results[0].case
     if any(result.case.lengths != case.lengths for result in results):
@@ -117,12 +117,31 @@ def save_comparison(
         return write_files(out.parent, {out.name: workbook}, case.inputs)
     designs = {comparison_tables.label(r, results): r for r in results if r.design and r.tables}
     files: Files = {"comparison.xlsx": workbook, **_drawings(list(designs.values()))}
-    files |= {**_csv_files(tables), _REPORT: report(results)}
+    files |= _csv_files(tables) | _overview(results)
     for label, result in designs.items():
         check_destination(case, out / label)
         own = _result_files(result, out / label)
         files |= {f"{label}/{name}": content for name, content in own.items()}
     return write_files(out, files, case.inputs)
+
+
+def _save_bound(result: Result, out: Path) -> list[Path]:
+    if _is_one_file(out):
+        return save_comparison([result], out)
+    check_destination(result.case, out)
+    if os.path.lexists(out / "design.csv"):
+        raise InputError(f"{out}: this folder holds a design, to which the bound does not belong")
+    files = _csv_files(spreadsheet_tables.history_table(result)) | _overview([result])
+    return write_files(out, files | {"result.json": _json(result)}, result.case.inputs)
+
+
+def _overview(results: Sequence[Result]) -> Files:
+    """The report, and the figure of convergence if any run has more to show than its end."""
+    from pipeopt.runners.figures import canvas, convergence
+
+    has_steps = any(len(result.history) > 1 for result in results)
+    figure = canvas.picture(convergence(results)) if has_steps else None
+    return {_REPORT: report(results), "convergence.png": figure}
 
 
 def _save_table(table: pd.DataFrame, out: Path) -> list[Path]:
@@ -220,8 +239,7 @@ def _stale_files(folder: Path) -> Files:
 
 
 def _drawings(results: Sequence[Result]) -> Files:
-    kind = kind_of(results[0].case)
-    if kind.section_file is None:
+    if not results or (kind := kind_of(results[0].case)).section_file is None:
         return {}
     from pipeopt.runners.figures import canvas
 

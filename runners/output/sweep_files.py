@@ -1,4 +1,4 @@
-"""The files that are made from a finished sweep: its LaTeX table, summary and profiles."""
+"""The files that are made from a finished sweep: its LaTeX table, summary and figures."""
 
 import logging
 import os
@@ -69,6 +69,8 @@ def run_and_save(
                 written += write_files(out.parent, {out.name: latex}, inputs)
         with failures.gathering():
             written += write_files(folder, {"sweep.tex": latex} | _summaries(outcomes), inputs)
+        with failures.gathering():
+            written += write_files(folder, {"sweep-convergence.png": _convergence(table)}, inputs)
     return FinishedSweep(rows, table, written, failures.faults)
 
 
@@ -81,6 +83,14 @@ def _summaries(outcomes: Sequence[Outcome]) -> dict[str, bytes | None]:
         files[f"sweep-profile-{by}.csv"] = _csv(steps) if compares else None
         files[f"sweep-profile-{by}.png"] = _picture(steps, by) if compares else None
     return files
+
+
+def _convergence(table: pd.DataFrame) -> bytes | None:
+    if not any(len(history) > 1 for history in table["history"]):
+        return None
+    from pipeopt.runners.figures import canvas, convergence
+
+    return canvas.picture(convergence(table))
 
 
 def _csv(table: pd.DataFrame) -> bytes:
