@@ -89,13 +89,16 @@ def _of_comparison(table: pd.DataFrame) -> list[tuple[str, _Runs]]:
 
 
 def _of_sweep(table: pd.DataFrame) -> list[tuple[str, _Runs]]:
-    if "history" not in table:
+    if not {"run", "history"} <= set(table):
         raise InputError(_EXPECTED)
     drawn = [o for o in outcomes_of(table) if o.row["verified"] or o.row["bound"] is not None]
+    histories = dict(zip(table["run"], table["history"], strict=True))
     panels: list[tuple[str, _Runs]] = []
     for problem, own in grouped(drawn, lambda each: each.problem).items():
         named = grouped(own, lambda each: _name(each.competitor, each.scope))
-        runs = {name: [_frame(o.row["history"]) for o in alike] for name, alike in named.items()}
+        runs = {
+            name: [_frame(histories[o.row["run"]]) for o in alike] for name, alike in named.items()
+        }
         panels.append((_name(problem), runs))
     return panels
 
@@ -152,11 +155,13 @@ def _fit_costs(axes: Axes, histories: Sequence[pd.DataFrame]) -> None:
     figures = pd.concat(history[column] for history in histories for column in _LINES)
     final = pd.concat(history[column].tail(1) for history in histories for column in _LINES)
     room = max(_ROOM * final.abs().max(), (final.max() - final.min()) / 2)
-    low, high = max(figures.min(), final.min() - room), min(figures.max(), final.max() + room)
+    near = figures[figures.between(final.min() - room, final.max() + room)]
+    low, high = near.min(), near.max()
     cut = [f"early costs reach {money(figures.max())}"] if high < figures.max() else []
     cut += [f"early bounds start at {money(figures.min())}"] if low > figures.min() else []
     if cut:
-        axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+        margin = max(0.1 * (high - low), 0.002 * abs(high), 0.05)
+        axes.set_ylim(low - margin, high + margin)
         text = f"Not shown: {'; '.join(cut)}"
         axes.annotate(
             text, (1, 0), (0, -36), "axes fraction", "offset points", ha="right", va="top", size=8

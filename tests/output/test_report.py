@@ -39,8 +39,8 @@ class Page(HTMLParser):
     ("command", "name", "images", "cost"),
     [
         ("solve", "five-link", 2, "4,835,600"),
-        ("compare", "ahmedabad", 3, "6,975,039"),
-        ("compare", "sewer-line", 4, "258,510.73"),
+        ("compare", "ahmedabad", 4, "6,975,039"),
+        ("compare", "sewer-line", 5, "258,510.73"),
     ],
 )
 def test_the_report_is_one_file_that_needs_no_other(cli, tmp_path, command, name, images, cost):
