@@ -15,6 +15,7 @@ from pipeopt.data.network.sewer_flows import (
     assumed_travel_time,
     built_up_flows,
 )
+from pipeopt.data.network.slope_tables import SLOPE_TABLES
 
 PEAK_FILL = 0.938
 """A pipe has its maximum capacity at this relative depth d/D, so uniform flow is never deeper."""
@@ -22,6 +23,8 @@ BAND_TOLERANCE = 1e-6
 """Metres by which a depth may exceed the limit of its manhole class or cost band."""
 SAME_LEVEL = 1e-3
 """Metres within which two given levels are the same."""
+MATCHED_HEIGHTS = {"invert": 0.0, "0.8-depth": 0.8, "crown": 1.0}
+"""For each `match`, the fraction of the diameter at which two pipes' levels are compared."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +118,17 @@ class SewerLimits:
     match: str = "invert"
     small_flow: float | None = None
     small_flow_min_slope: float = 0.0
+    min_flow: float = added_field(0.0)
+    min_full_velocity: float | None = added_field(None)
+    slope_table: str = added_field("none")
+    max_fill_above_critical: float = added_field(1.0)
+
+    @property
+    def matched_height(self) -> float:
+        return MATCHED_HEIGHTS[self.match]
+
+    def table_slope(self, diameter: float) -> float:
+        return SLOPE_TABLES[self.slope_table].slope(diameter)
 
     def is_small(self, flow: float) -> bool:
         return self.small_flow is not None and flow <= self.small_flow * (1 + 1e-9)
@@ -195,7 +209,9 @@ class SewerCase(Case):
         return {pipe.id: initial[pipe.id] for pipe in self.pipes}
 
     def flows_with(self, travel_time: TravelTime) -> Flows:
-        return built_up_flows(self.nodes, self.from_the_top, self.flow_settings, travel_time)
+        return built_up_flows(
+            self.nodes, self.from_the_top, self.flow_settings, travel_time, self.limits.min_flow
+        )
 
     @property
     def builds_up_flows(self) -> bool:

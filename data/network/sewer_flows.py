@@ -112,6 +112,7 @@ def built_up_flows(
     from_the_top: Sequence[Any],
     settings: FlowSettings,
     travel_time: TravelTime,
+    min_flow: float,
 ) -> Flows:
     """The flows without rain, plus i Σ C A at the top of each pipe. A given flow is kept."""
     final = _dry_weather_flows(nodes, from_the_top, settings)
@@ -126,6 +127,7 @@ def built_up_flows(
         initial[name] = initial[name] + runoff if pipe.flow is None else pipe.flow
         if pipe.initial_flow is not None:
             initial[name] = pipe.initial_flow
+        final[name], initial[name] = max(final[name], min_flow), max(initial[name], min_flow)
         if rainfall:
             area[end] += area[start]
             time[end] = max(time[end], time[start] + travel_time(pipe, final[name]))

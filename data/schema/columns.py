@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+from pipeopt.data.network.sewer import MATCHED_HEIGHTS
+from pipeopt.data.network.slope_tables import SLOPE_TABLES
 from pipeopt.data.schema.fields import Field
+from pipeopt.data.schema.sewer_rules import RULES
 from pipeopt.data.units import UNITS
 
 
@@ -328,18 +331,6 @@ SEWER_COST = (
     replace(COST_PER, name="manhole_per"),
     Field("pipe_depth", "text", choices=("mean", "downstream")),
 )
-RULES: dict[str, dict[str, object]] = {
-    # The CPHEEO manual on sewerage of 2013.
-    "cpheeo": {
-        "min_diameter": 0.2,
-        "min_velocity": 0.6,
-        "max_velocity": 3.0,
-        "max_fill": 0.8,
-        "min_cover": 1.0,
-        "telescoping": True,
-        "match": "crown",
-    },
-}
 SEWER_LIMITS = (
     Field("rules", "text", choices=tuple(RULES)),
     Field("min_diameter", "length", low=0, high=30),
@@ -353,9 +344,13 @@ SEWER_LIMITS = (
     MAX_VELOCITY,
     Field("min_shear", "stress", low=0, high=1e4),
     Field("telescoping", "flag"),
-    Field("match", "text", choices=("invert", "crown")),
+    Field("match", "text", choices=tuple(MATCHED_HEIGHTS)),
     replace(FLOW, name="small_flow", aliases=()),
     Field("small_flow_min_slope", "number", low=0, high=1),
+    replace(FLOW, name="min_flow", aliases=()),
+    Field("min_full_velocity", "velocity", low=0, high=100),
+    Field("slope_table", "text", choices=tuple(SLOPE_TABLES)),
+    replace(_MAX_FILL, name="max_fill_above_critical"),
 )
 
 SETTINGS = {

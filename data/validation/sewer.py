@@ -21,6 +21,7 @@ from pipeopt.data.schema import columns
 from pipeopt.data.schema.raw_case import TABLES, RawCase
 from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.settings import Settings, check_order, read_law, read_section
+from pipeopt.data.schema.sewer_rules import MANNING_N, RULES
 from pipeopt.data.validation.common import (
     check_links,
     display_units,
@@ -94,6 +95,12 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
         findings.warn(
             own_limits.where, "no min_depth or min_cover, so inverts may be at ground level"
         )
+    n = MANNING_N.get(rules := own_limits.values.get("rules", ""))
+    if n and (law != "manning" or case.headloss.roughness != n):
+        findings.warn(
+            own_limits.where,
+            f"{rules} states its limits for Manning's n = {n}, but the case's own friction is used",
+        )
     return case
 
 
@@ -107,7 +114,7 @@ def _refuse_pressure_at(settings: Settings, findings: Findings) -> None:
 
 def _limits(own: Record, findings: Findings) -> SewerLimits:
     values = dict(own.values)
-    values = {**columns.RULES.get(values.pop("rules", ""), {}), **values}
+    values = {**RULES.get(values.pop("rules", ""), {}), **values}
     check_order(Record(own.where, values), findings, "slope", "depth", "velocity")
     if own.valid and ("small_flow" in values) != ("small_flow_min_slope" in values):
         findings.fault(own.where, "small_flow and small_flow_min_slope must be given together")

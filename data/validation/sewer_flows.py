@@ -1,6 +1,7 @@
 """Validates the sources of a sewer's flows: `[flows]`, the rainfall, and the catchments."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from pipeopt.data.errors import Findings, listing, named
@@ -128,7 +129,8 @@ def _check_initial_values(rows: Sequence[Record], findings: Findings) -> None:
 
 def check_flows(case: SewerCase, findings: Findings) -> None:
     flows, initial = case.flows, case.initial_flows
-    if not any(flows.values()):
+    unraised = replace(case, limits=replace(case.limits, min_flow=0.0))
+    if not any((unraised if case.limits.min_flow else case).flows.values()):
         findings.fault("pipes", "nothing flows: give the nodes an inflow, or the pipes a flow")
     fed = (node for node in case.nodes if node.id not in case.outlet)
     if lost := [node.id for node in fed if any(getattr(node, key) for key in _SOURCES)]:

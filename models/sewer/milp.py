@@ -17,6 +17,7 @@ from collections.abc import Callable, Mapping, Sequence
 import pyomo.environ as pyo
 
 from pipeopt.models.algebra import Model, Term, bounds
+from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer import levels
 from pipeopt.models.sewer.problem.cost_pieces import Item, Piece
 from pipeopt.models.sewer.problem.depth_bounds import FeasibleSize
@@ -120,9 +121,10 @@ def _add_junction_rules(model: Model, problem: SewerProblem, fits: FeasibleSizes
     """Crown matching and telescoping.
 
     These rules apply where pipe p drains into pipe q at manhole n, if the case sets them.
+    μ is 1 to match crowns, and 0.8 to match the points at 0.8 of each diameter.
     """
     joins, limits = problem.joins, problem.case.limits
-    model.matched = pyo.Set(initialize=joins if limits.match == "crown" else [], dimen=2)
+    model.matched = pyo.Set(initialize=joins if limits.matched_height else [], dimen=2)
     """The pairs (p, q), if crowns are matched."""
     model.telescoped = pyo.Set(
         initialize=[(p, q, k) for p, q in joins for k in range(len(fits[p])) if limits.telescoping],
@@ -138,8 +140,9 @@ def _add_junction_rules(model: Model, problem: SewerProblem, fits: FeasibleSizes
 
     @model.Constraint(model.matched)
     def crown_does_not_rise(m: Model, p: str, q: str) -> Term:
-        """d[n] - Σ_k D[k] y[q, k] ≥ a[p] - Σ_k D[k] y[p, k]."""
-        return m.floor[problem.pipes[p].end] - diameter(q) >= m.arrival[p] - diameter(p)
+        """d[n] - μ Σ_k D[k] y[q, k] ≥ a[p] - μ Σ_k D[k] y[p, k]."""
+        leaving, arriving = (limits.matched_height * diameter(each) for each in (q, p))
+        return m.floor[problem.pipes[p].end] - leaving >= m.arrival[p] - arriving
 
     @model.Constraint(model.telescoped)
     def size_does_not_shrink(m: Model, p: str, q: str, k: int) -> Term:
@@ -230,8 +233,12 @@ def _add_depth_costs(
 
 def start_from(model: Model, fits: FeasibleSizes, laid: Mapping[str, PipeProfile]) -> None:
     """Sets the sizes to those of a known design, as a start for the solver."""
-    for p, k in model.choices:
-        model.chosen[p, k].value = int(fits[p][k].size == laid[p].size)
+    for p, (size, start, end) in laid.items():
+        # A size has two entries if the critical velocity splits its slopes.
+        same = [k for k, fit in enumerate(fits[p]) if fit.size == size]
+        own = next((k for k in same if end - start <= fits[p][k].gain.high + SLACK), None)
+        for k in range(len(fits[p])):
+            model.chosen[p, k].value = int(k == own)
 
 
 def read_laid(model: Model, problem: SewerProblem, fits: FeasibleSizes) -> dict[str, PipeProfile]:

@@ -23,6 +23,7 @@ import pyomo.environ as pyo
 
 from pipeopt.data.network.case import Size
 from pipeopt.data.network.sewer import PEAK_FILL, SewerCase
+from pipeopt.data.network.slope_tables import SLOPE_TABLES
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.sewer import levels
 from pipeopt.models.sewer.problem.cost_pieces import Item, priced_depths
@@ -36,6 +37,7 @@ from pipeopt.models.sewer.problem.hydraulics import (
     shear,
 )
 from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
+from pipeopt.models.sewer.problem.standards import critical_flow, full_flow_slope
 
 
 def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
@@ -148,6 +150,7 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     _keep_discrete_choices(model, problem, band, lowest)
     _start_from(model, problem, start)
     _add_initial_flows(model, problem, start)
+    _add_standards(model, problem, start)
     return model
 
 
@@ -191,6 +194,37 @@ def _add_initial_flows(
         return shear(m.diameter[p], m.initial_theta[p], slope, pyo) >= min_shear
 
 
+def _add_standards(model: Model, problem: SewerProblem, start: Mapping[str, PipeProfile]) -> None:
+    """A slope table, the velocity of the full pipe, and the critical velocity.
+
+    Each pipe keeps the row of the table, and the side of the critical velocity, of the start.
+    """
+    case, pipes, limits = problem.case, problem.pipes, problem.case.limits
+    table, fill = SLOPE_TABLES[limits.slope_table], limits.max_fill_above_critical
+
+    @model.Constraint(model.new_pipes if table.edges else [], ["slope", "row"])
+    def slope_is_that_of_the_table(m: Model, p: str, rule: str) -> Term:
+        """fall[p] ≥ L[p] times the slope of its row, and D[p] is not below that row."""
+        diameter = start[p].size.diameter
+        if rule == "row":
+            return m.diameter[p] >= min(table.row_start(diameter), diameter)
+        return m.fall[p] >= table.slope(diameter) * pipes[p].length
+
+    @model.Constraint(model.new_pipes if limits.min_full_velocity else [])
+    def full_pipe_is_fast_enough(m: Model, p: str) -> Term:
+        """fall[p] ≥ L[p] S(V A(D, π), D, π), where V is `min_full_velocity`."""
+        law, velocity = case.friction(pipes[p]), limits.min_full_velocity or 0.0
+        return m.fall[p] >= pipes[p].length * full_flow_slope(law, velocity, m.diameter[p], pyo)
+
+    @model.Constraint(model.flowing if fill < PEAK_FILL else [])
+    def fast_flow_leaves_room_for_air(m: Model, p: str) -> Term:
+        """Q / A ≤ 6 √(g R), or else θ[p] is at most the angle at `max_fill_above_critical`."""
+        critical = critical_flow(m.diameter[p], m.theta[p], pyo)
+        if case.flows[p] > 1.0001 * pyo.value(critical):
+            return m.theta[p] <= float(angle(fill))
+        return case.flows[p] / critical <= 1
+
+
 def _add_cover(model: Model, problem: SewerProblem) -> None:
     """Minimum cover.
 
@@ -209,13 +243,15 @@ def _add_junction_rules(model: Model, problem: SewerProblem) -> None:
     """Crown matching and telescoping.
 
     These rules apply where pipe p drains into pipe q at manhole n, if the case sets them.
+    μ is 1 to match crowns, and 0.8 to match the points at 0.8 of each diameter.
     """
     joins, limits = problem.joins, problem.case.limits
 
-    @model.Constraint(pyo.Set(initialize=joins if limits.match == "crown" else [], dimen=2))
+    @model.Constraint(pyo.Set(initialize=joins if limits.matched_height else [], dimen=2))
     def crown_does_not_rise(m: Model, p: str, q: str) -> Term:
-        """d[n] - D[q] ≥ a[p] - D[p]."""
-        return m.floor[problem.pipes[p].end] - m.diameter[q] >= m.arrival[p] - m.diameter[p]
+        """d[n] - μ D[q] ≥ a[p] - μ D[p]."""
+        leaving, arriving = (limits.matched_height * m.diameter[each] for each in (q, p))
+        return m.floor[problem.pipes[p].end] - leaving >= m.arrival[p] - arriving
 
     @model.Constraint(pyo.Set(initialize=joins if limits.telescoping else [], dimen=2))
     def size_does_not_shrink(m: Model, p: str, q: str) -> Term:

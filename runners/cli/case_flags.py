@@ -14,6 +14,7 @@ from pipeopt.data import Case, Design, InputError
 from pipeopt.data.errors import Findings
 from pipeopt.data.formats.design_csv import read_design_noting
 from pipeopt.data.loading import load_with
+from pipeopt.data.schema.sewer_rules import RULES
 from pipeopt.runners.cli.arguments import Plugins, split_names
 from pipeopt.runners.cli.terminal import say, warn
 
@@ -74,9 +75,9 @@ class CaseSource:
     stock_length: Annotated[
         str | None, _flag("M", "Split pipes only at multiples of this length.")
     ] = None
-    rules: Annotated[str | None, _flag("NAME", "A named set of sewer design limits: cpheeo.")] = (
-        None
-    )
+    rules: Annotated[
+        str | None, _flag("NAME", f"A named set of sewer design limits: {', '.join(RULES)}.")
+    ] = None
     changes: Annotated[
         list[str] | None,
         _flag(

@@ -2,20 +2,14 @@
 
 from collections.abc import Mapping
 
-from pipeopt.data import Case, Design
+from pipeopt.data import Case
 from pipeopt.data.errors import counted
 from pipeopt.data.units import Unit
-from pipeopt.runners.verify.common import Verification
 
 HIGH_VELOCITY = 3.0
 """In m/s."""
 HIGH_PRESSURE = 160.0
 """In metres. It is about 16 bar, the highest common class of water pipes."""
-
-
-def review_sewer(case: Case, design: Design, found: Verification) -> None:
-    pipes = found.tables["pipes"]
-    found.warnings += high_velocity(case, dict(zip(pipes["id"], pipes["speed_ms"], strict=True)))
 
 
 def high_velocity(case: Case, velocities: Mapping[str, float], under: str = "") -> list[str]:

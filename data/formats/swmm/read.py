@@ -22,6 +22,7 @@ from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.request import Request, select
 from pipeopt.data.schema.settings import Settings, apply_entries
+from pipeopt.data.schema.sewer_rules import RULES
 
 
 def is_swmm(file: InputFile) -> bool:
@@ -35,7 +36,8 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
     if not request.settings_in("limits"):
         findings.fault(
             name,
-            "a SWMM model has no design limits; give --rules cpheeo, or limits such as "
+            f"a SWMM model has no design limits; give --rules ({', '.join(RULES)}), "
+            "or limits such as "
             "--set limits.min_cover=1 --set limits.max_fill=0.8 --max-velocity 4",
         )
     layout = read_layout(inp, findings)

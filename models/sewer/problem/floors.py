@@ -66,7 +66,7 @@ def _existing_floor(case: SewerCase, node: Manhole) -> DepthLimit:
 
 def _largest_crown_step(case: SewerCase, node: Manhole) -> float:
     """How far crown matching can put the outgoing pipe below an existing pipe that arrives."""
-    if case.limits.match != "crown" or node.id not in case.outlet:
+    if node.id not in case.outlet:
         return 0.0
     smallest = min(pipe.diameter for pipe in case.inlets[node.id] if pipe.diameter is not None)
-    return max(case.catalog[-1].diameter - smallest, 0.0)
+    return case.limits.matched_height * max(case.catalog[-1].diameter - smallest, 0.0)

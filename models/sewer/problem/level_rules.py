@@ -115,7 +115,7 @@ class LevelRules:
     def step_down(self, arriving: float, leaving: float, inlet: Sewer | None = None) -> float:
         """The minimum drop between pipes of two diameters. It is infinite if they may not meet."""
         limits = self.case.limits
-        step = max(leaving - arriving, 0.0) if limits.match == "crown" else 0.0
+        step = limits.matched_height * max(leaving - arriving, 0.0)
         max_drop = None if inlet and inlet.exists else limits.max_drop
         too_far = max_drop is not None and step > max_drop + 1e-9
         return inf if too_far or (limits.telescoping and leaving < arriving) else step

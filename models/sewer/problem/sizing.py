@@ -15,6 +15,7 @@ from pipeopt.models.sewer.problem.floors import floor_range
 from pipeopt.models.sewer.problem.hydraulics import slope_ranges
 from pipeopt.models.sewer.problem.level_rules import LevelRules, Option
 from pipeopt.models.sewer.problem.outfall_levels import outfall_floors
+from pipeopt.models.sewer.problem.standards import allowed_slopes
 
 __all__ = ["Option", "PipeProfile", "SewerProblem"]
 
@@ -38,11 +39,12 @@ class SewerProblem(LevelRules):
         min_slope, max_slope = (slopes.tolist() for slopes in slope_ranges(case))
         options = {
             pipe.id: tuple(
-                Option(size, Range(low, high))
+                Option(size, slopes)
                 for size, low, high in zip(
                     case.catalog, min_slope[row], max_slope[row], strict=True
                 )
                 if low <= high and size.diameter >= limits.min_diameter * (1 - 1e-9)
+                for slopes in allowed_slopes(case, pipe, size.diameter, Range(low, high))
             )
             for row, pipe in enumerate(case.pipes)
         }

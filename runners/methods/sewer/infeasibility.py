@@ -1,11 +1,14 @@
 """Explains why a sewer case is infeasible: a pipe has no feasible size, or goes too deep."""
 
 from dataclasses import replace
+from math import isclose
 
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, Overshoot
 from pipeopt.models.sewer.problem.sizing import SewerProblem
+from pipeopt.models.sewer.problem.standards import full_flow_slope
+from pipeopt.runners.methods.sewer import steep_slopes
 from pipeopt.runners.methods.sewer.obstacles import Obstacles
 from pipeopt.runners.solvers.protocol import Budget
 
@@ -33,7 +36,7 @@ def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
         for each in worst.values()
     ]
     if causes:
-        return causes
+        return causes + _steep_for_small_flows(problem, depth_bounds)
     priced = problem.pipe_cost.deepest
     return [
         f"pipe {pipe!r} must lie below {level.show(priced, 'g')}, where costs.csv has no price"
@@ -41,6 +44,20 @@ def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
         if pipe in problem.new_pipes
         and all(problem.priced_depth(fit.start, fit.end) > priced + SLACK for fit in fits)
     ]
+
+
+def _steep_for_small_flows(problem: SewerProblem, depth_bounds: DepthBounds) -> list[str]:
+    """Blames self-cleansing, if it needs steep slopes in pipes that have no size or go too deep."""
+    case, too_deep = problem.case, {each.node for each in depth_bounds.overshoots}
+    runs = []
+    for name, pipe in reversed(list(problem.pipes.items())):
+        if pipe.end in too_deep and not pipe.exists:
+            too_deep.add(pipe.start)
+        if problem.options[name] and (pipe.end in too_deep or name in depth_bounds.unsizable):
+            size, slopes = min(problem.options[name], key=lambda option: option.slopes.low)
+            runs.append(steep_slopes.Run(pipe, size, slopes.low, pipe.length))
+    steep = steep_slopes.steep_pipes(case, reversed(runs))
+    return [steep_slopes.explain(case, steep)] if steep else []
 
 
 def _sizable_without_self_cleansing(case: SewerCase) -> set[str]:
@@ -78,6 +95,8 @@ def _why_no_size(problem: SewerProblem, pipe: str, self_cleansing: set[str]) -> 
     nearest = f"{opening}: the nearest, {case.units.show_diameter(size.diameter)},"
     if slopes.low > allowed.high:
         needs = f"{nearest} needs a slope of {slopes.low:.4g}, and max_slope is {allowed.high:g}"
+        if key := _limit_of_size(problem, pipe, size.diameter, slopes.low):
+            return f"{needs}; {key} sets that slope"
         if pipe not in self_cleansing:
             return needs
         return (
@@ -88,6 +107,17 @@ def _why_no_size(problem: SewerProblem, pipe: str, self_cleansing: set[str]) -> 
         f"{nearest} exceeds max_velocity above a slope of {slopes.high:.4g}, "
         f"and min_slope is {allowed.low:g}"
     )
+
+
+def _limit_of_size(problem: SewerProblem, pipe: str, diameter: float, slope: float) -> str | None:
+    """The key that asks for this slope whatever the flow is, if there is one."""
+    limits, law = problem.case.limits, problem.case.friction(problem.pipes[pipe])
+    if slope == limits.table_slope(diameter):
+        return "slope_table"
+    velocity = limits.min_full_velocity
+    if velocity and isclose(slope, full_flow_slope(law, velocity, diameter)):
+        return "min_full_velocity"
+    return None
 
 
 def _why_too_deep(problem: SewerProblem, overshoot: Overshoot, by_drop: bool) -> str:

@@ -124,8 +124,8 @@ class Obstacles:
             return f"pipe {pipe.id!r} cannot arrive higher"
         if not pipe.exists:
             return f"pipe {pipe.id!r} cannot start higher"
-        if self.case.limits.match == "crown":
-            return 'the new pipes cannot arrive with their crowns as high as match = "crown" needs'
+        if (match := self.case.limits.match) != "invert":
+            return f'the new pipes cannot arrive as high as match = "{match}" needs'
         return "the new pipes cannot arrive higher"
 
     def _limits(self, node: str) -> tuple[DepthLimit, DepthLimit]:

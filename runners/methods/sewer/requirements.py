@@ -13,7 +13,7 @@ from pipeopt.models.sewer.problem.sizing import SewerProblem
 
 def refuse_rules_between_sizes(case: SewerCase) -> str | None:
     limits = case.limits
-    rules = {"telescoping": limits.telescoping, 'match = "crown"': limits.match == "crown"}
+    rules = {"telescoping": limits.telescoping, f'match = "{limits.match}"': limits.matched_height}
     if named := [rule for rule, is_set in rules.items() if is_set]:
         return f"split pipes cannot express {' or '.join(named)}, which need one size per pipe"
     return None

@@ -5,10 +5,11 @@ from math import inf, pi
 
 from pipeopt.data.network.sewer import Sewer, SewerCase, SewerLimits
 from pipeopt.data.network.sewer_flows import Flows, FlowSettings
+from pipeopt.runners.verify.common import Verification
 
 _LIMITS_THAT_LESS_FLOW_MEETS = (
     *("min_diameter", "min_slope", "max_slope", "min_depth", "max_depth", "min_cover"),
-    *("max_fill", "max_drop", "telescoping", "match"),
+    *("max_fill", "max_drop", "telescoping", "match", "slope_table", "min_full_velocity"),
 )
 _SLOWING_WHEN_NEARLY_FULL = 0.95
 """Above d/D = 0.81 a greater flow is slower, but by less than this factor."""
@@ -21,6 +22,13 @@ def with_flows(case: SewerCase, flows: Flows) -> SewerCase:
         for pipe in case.pipes
     )
     return replace(case, pipes=pipes, flow_settings=FlowSettings())
+
+
+def verified_flows(found: Verification) -> Flows:
+    """The flows of a design at its own travel times."""
+    pipes = found.tables["pipes"].set_index("id")
+    final = pipes["flow_m3s"]
+    return Flows(final.to_dict(), pipes.get("initial_flow_m3s", final).to_dict())
 
 
 def highest_flows(case: SewerCase) -> Flows:

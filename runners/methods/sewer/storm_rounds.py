@@ -21,6 +21,7 @@ from pipeopt.runners.methods.sewer.storm_bounds import (
     highest_flows,
     lowest_flows,
     relaxation,
+    verified_flows,
     with_flows,
 )
 from pipeopt.runners.methods.spec import Method, MethodResult
@@ -49,9 +50,7 @@ class _Round:
 
     @property
     def own_flows(self) -> Flows:
-        pipes = self.found.tables["pipes"].set_index("id")
-        final = pipes["flow_m3s"]
-        return Flows(final.to_dict(), pipes.get("initial_flow_m3s", final).to_dict())
+        return verified_flows(self.found)
 
     @property
     def excess(self) -> float:

@@ -14,7 +14,7 @@ from math import fsum, isfinite
 from pipeopt.data import Design
 from pipeopt.data.errors import abridged, named
 from pipeopt.data.formats.swmm.routing import surcharge_warning
-from pipeopt.data.network.sewer import SewerCase, SewerLimits
+from pipeopt.data.network.sewer import SewerCase
 from pipeopt.runners.verify.common import (
     LEVEL_TOLERANCE,
     Row,
@@ -32,9 +32,6 @@ from pipeopt.runners.verify.sewer.existing import (
 from pipeopt.runners.verify.sewer.flows import flow_columns, flow_warnings, pipe_flows
 from pipeopt.runners.verify.sewer.manholes import check_manhole
 from pipeopt.runners.verify.sewer.pipes import check_pipe, check_segments
-
-_UNUSUAL_DEPTH = 15
-"""In metres. A deeper manhole gets a warning if the case sets no maximum depth."""
 
 
 def verify(case: SewerCase, design: Design) -> Verification:
@@ -98,13 +95,6 @@ def _warnings(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> li
         warnings.append(
             f"there is no flow in {named('pipe', dry)}, "
             "so the minimum velocity and shear stress do not apply there"
-        )
-    deep = [node["id"] for node in nodes if node["depth_m"] > _UNUSUAL_DEPTH]
-    if deep and case.limits.max_depth == SewerLimits.max_depth:
-        depth = case.units.of("level").show(_UNUSUAL_DEPTH, ".3g")
-        warnings.append(
-            f"the depth of {named('manhole', deep)} is more than {depth}; "
-            "set max_depth, and set small_flow if some flows are small"
         )
     for noun, rows in (("pipe", pipes), ("manhole", nodes)):
         if negative := [row["id"] for row in rows if row["cost"] < 0]:

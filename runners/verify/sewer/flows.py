@@ -108,6 +108,7 @@ def _pipe_flow(case: SewerCase, pipe: Sewer, above: Upstream, time: float | None
         final = initial = pipe.flow
     if pipe.initial_flow is not None:
         initial = pipe.initial_flow
+    final, initial = (max(flow, case.limits.min_flow) for flow in (final, initial))
     return PipeFlow(above, final, initial or final, bool(final and not initial), time, intensity)
 
 

@@ -78,10 +78,10 @@ def _max_depth(case: SewerCase, node: Manhole, given: float) -> float:
     """A new pipe may take the flow of existing pipes that arrive below `max_depth`."""
     if given <= case.limits.max_depth + 1e-9:
         return case.limits.max_depth
-    if case.limits.match != "crown" or node.id not in case.outlet:
+    if node.id not in case.outlet:
         return given
     existing = (pipe.diameter for pipe in case.inlets[node.id] if pipe.diameter is not None)
-    return given + max(case.catalog[-1].diameter - min(existing), 0.0)
+    return given + case.limits.matched_height * max(case.catalog[-1].diameter - min(existing), 0.0)
 
 
 def _price(
@@ -127,11 +127,12 @@ def _check_junction(
 ) -> None:
     """Check the outgoing pipe against the size and the crown of an incoming pipe."""
     check_telescoping(case, incoming, outgoing, found)
-    crown = incoming["invert_down_m"] + incoming["diameter_m"]
-    rise = outgoing["invert_up_m"] + outgoing["diameter_m"] - crown
-    if case.limits.match == "crown" and rise > LEVEL_TOLERANCE:
+    part, point = case.limits.matched_height, case.limits.match.replace("depth", "depth point")
+    arriving = incoming["invert_down_m"] + part * incoming["diameter_m"]
+    rise = outgoing["invert_up_m"] + part * outgoing["diameter_m"] - arriving
+    if part and rise > LEVEL_TOLERANCE:
         height = case.units.of("level").show(rise, ".3f")
         found.violations.append(
-            f"manhole {node.id!r}: the outgoing crown is {height} "
-            f"above the crown of pipe {incoming['pipe']!r}"
+            f"manhole {node.id!r}: the outgoing {point} is {height} "
+            f"above the {point} of pipe {incoming['pipe']!r}"
         )

@@ -13,6 +13,7 @@ from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Row, Verification, si
 from pipeopt.runners.verify.sewer.costs import band_cost
 from pipeopt.runners.verify.sewer.flows import PipeFlow
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
+from pipeopt.runners.verify.sewer.standards import check_standards
 
 SURCHARGED = "it is surcharged"
 
@@ -44,6 +45,7 @@ def check_segments(
         # The segments share one tolerance, so that it cannot add up along the pipe.
         slope_tolerance = LEVEL_TOLERANCE / len(design.segments[pipe.id]) / length
         _check_flow(case, subject, size, channel, flow.initial, slope, slope_tolerance, found)
+        check_standards(case, subject, channel, slope, slope_tolerance, found)
         found.require_level(f"{subject} depth", min(depths), limits.min_depth, None, level)
         found.require_level(f"{subject} cover", cover, limits.min_cover, None, level)
         found.require(f"{subject} diameter", size.diameter, limits.min_diameter, None, unit)
