@@ -16,17 +16,16 @@ c[k]               the cost per metre of size k
 f[n], e[n]         the fixed cost of manhole n, and its cost per metre of depth
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-import numpy as np
 import pyomo.environ as pyo
 
-from pipeopt.data.network.design import Design, Segment
+from pipeopt.data.network.design import Design
 from pipeopt.models.algebra import Model, Term, bounds
-from pipeopt.models.numerics import is_significant
 from pipeopt.models.sewer.problem.costs import Band
 from pipeopt.models.sewer.problem.hydraulics import STEEPEST
 from pipeopt.models.sewer.problem.sizing import Option, SewerProblem
+from pipeopt.models.sewer.problem.split_pipes import split_segments
 
 
 def build(problem: SewerProblem, rates: Mapping[str, Band] | None = None) -> Model:
@@ -183,29 +182,7 @@ def read_design(model: Model, problem: SewerProblem) -> Design:
         shares = [
             (o, model.share[pipe.id, k].value) for k, o in enumerate(problem.options[pipe.id])
         ]
-        mix = [
-            (o, share) for o, share in shares if is_significant(share, o.slopes.low * pipe.length)
-        ]
-        total = sum(share for _, share in mix)
-        mix = [(option, pipe.length * share / total) for option, share in mix]
-        level = problem.case.ground[pipe.start] - model.floor[pipe.start].value
-        slopes = _slopes(mix, pyo.value(model.fall[pipe.id]))
-        run = []
-        # Steepest first, so that no joint lies above the line between the ends.
-        for slope, (option, length) in sorted(zip(slopes, mix, strict=True), key=lambda s: -s[0]):
-            size, below = option.size, level - slope * length
-            run.append(Segment(size.diameter, length, size.name, level, below))
-            level = below
-        segments[pipe.id] = tuple(run)
+        invert_up = problem.case.ground[pipe.start] - model.floor[pipe.start].value
+        fall = pyo.value(model.fall[pipe.id])
+        segments[pipe.id] = split_segments(shares, pipe.length, invert_up, fall)
     return Design(segments)
-
-
-def _slopes(mix: Sequence[tuple[Option, float]], fall: float) -> list[float]:
-    """Slopes of the segments that add up to the fall, and are as equal as the sizes allow."""
-    if len(mix) == 1:
-        return [fall / mix[0][1]]
-    low, high = np.array([option.slopes for option, _ in mix]).T
-    lengths = np.array([length for _, length in mix])
-    corners = np.sort([*low, *high])
-    falls = np.clip(corners[:, None], low, high) @ lengths
-    return list(np.clip(np.interp(fall, falls, corners), low, high).tolist())

@@ -86,9 +86,10 @@ def data_needs_no_pyomo(sources):
 
 
 def coefficients_need_no_pyomo(sources):
-    """`Tree` is the exception: it reads a design from the variables of a user's model."""
+    """The public classes are the exception: they work with the variables of a user's model."""
+    public = ("models/water/problem/tree.py", "models/sewer/problem/sewer.py")
     chains = reaching(sources, "models/*/problem/*", "pyomo")
-    return [chain for chain in chains if chain[0] != "models/water/problem/tree.py"]
+    return [chain for chain in chains if chain[0] not in public]
 
 
 def few_loose_files(sources):
