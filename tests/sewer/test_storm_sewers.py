@@ -117,6 +117,20 @@ def test_flows_that_depend_on_no_design_keep_their_proof():
     assert (result.status, result.cost) == ("optimal", pytest.approx(brute_force(case)))
 
 
+def test_an_existing_pipe_delays_the_flow_into_a_new_one():
+    nodes = """id,ground_m,area_ha,runoff_coefficient,inlet_time_min
+        A,10,0.5,0.6,5
+        B,10,,,
+        OUT,10,,,"""
+    pipes = """id,from,to,length_m,diameter_mm,invert_up_m,invert_down_m
+        old,A,B,300,400,9,7.5
+        new,B,OUT,50,,,"""
+    result = solve(sewer_case(nodes, pipes, flows=FORMULA))
+    minutes = 5 + 300 / velocity(0.4, 1000 / 10**0.8 * 0.3 / 360, 0.005) / 60
+    assert result.pipes["flow_m3s"][1] == pytest.approx(1000 / (minutes + 5) ** 0.8 * 0.3 / 360)
+    assert result.status == "optimal"
+
+
 def test_infeasible_is_claimed_only_for_the_lowest_flows():
     flooded = solve(line(areas=(0.3, 30, 0.2)))
     assert flooded.status == "infeasible"

@@ -4,8 +4,9 @@ from dataclasses import replace
 from math import inf, pi
 
 from pipeopt.data.network.sewer import Sewer, SewerCase, SewerLimits
-from pipeopt.data.network.sewer_flows import Flows, FlowSettings
+from pipeopt.data.network.sewer_flows import Flows, FlowSettings, TravelTime
 from pipeopt.runners.verify.common import Verification
+from pipeopt.runners.verify.sewer.part_full_flow import Channel
 
 _LIMITS_THAT_LESS_FLOW_MEETS = (
     *("min_diameter", "min_slope", "max_slope", "min_depth", "max_depth", "min_cover"),
@@ -26,14 +27,14 @@ def with_flows(case: SewerCase, flows: Flows) -> SewerCase:
 
 def verified_flows(found: Verification) -> Flows:
     """The flows of a design at its own travel times."""
-    pipes = found.tables["pipes"].set_index("id")
-    final = pipes["flow_m3s"]
-    return Flows(final.to_dict(), pipes.get("initial_flow_m3s", final).to_dict())
+    pipes = found.tables["pipes"]
+    columns = pipes["flow_m3s"], pipes.get("initial_flow_m3s", pipes["flow_m3s"])
+    return Flows(*(dict(zip(pipes["id"], each, strict=True)) for each in columns))
 
 
 def highest_flows(case: SewerCase) -> Flows:
     """The flows if the water took no time in the pipes."""
-    return case.flows_with(lambda pipe, flow: 0.0)
+    return _flows_with(case, lambda pipe, flow: 0.0)
 
 
 def lowest_flows(case: SewerCase) -> Flows:
@@ -46,11 +47,30 @@ def lowest_flows(case: SewerCase) -> Flows:
             velocity = max(velocity, _SLOWING_WHEN_NEARLY_FULL * min_velocity)
         return pipe.length / velocity if flow else 0.0
 
-    return case.flows_with(longest_time)
+    return _flows_with(case, longest_time)
 
 
-def flows_depend_on_design(case: SewerCase) -> bool:
-    return case.flow_settings.rainfall is not None and highest_flows(case) != lowest_flows(case)
+def _flows_with(case: SewerCase, travel_time: TravelTime) -> Flows:
+    """An existing pipe with only existing pipes above it takes the same time in every design."""
+    known: set[str] = set()
+    for pipe in case.from_the_top:
+        if pipe.exists and all(inlet.id in known for inlet in case.inlets[pipe.start]):
+            known.add(pipe.id)
+
+    def time(pipe: Sewer, flow: float) -> float:
+        if pipe.id not in known or not flow:
+            return travel_time(pipe, flow)
+        channel = Channel(case.friction(pipe), pipe.diameter or 0.0, flow)
+        return pipe.length / channel.uniform_flow(pipe.fall / pipe.length).velocity
+
+    return case.flows_with(time)
+
+
+def depends_on_travel_times(case: SewerCase) -> bool:
+    """Whether a design can have other flows than `case.flows`, which assumes a velocity."""
+    if case.flow_settings.rainfall is None:
+        return False
+    return not highest_flows(case).final == lowest_flows(case).final == case.flows
 
 
 def relaxation(case: SewerCase) -> SewerCase:

@@ -161,6 +161,12 @@ def design_in_rounds(
     case: SewerCase, method: Method, solver: Solver | None, budget: Budget, **options: object
 ) -> MethodResult:
     """The cheapest design of any round that is feasible at its own travel times."""
+    if (flows := lowest_flows(case)) == highest_flows(case):
+        fixed = with_flows(case, flows)
+        outcome = method.run_with(fixed, solver, budget, **options)
+        if outcome.infeasible and not outcome.causes:
+            return replace(outcome, causes=tuple(diagnose(fixed, method, budget)))
+        return outcome
     rounds = _rounds_of(case, method, solver, budget, **options)
     outcomes, proof = [each.outcome for each in rounds.done], MethodResult()
     if any(each.infeasible or each.bound is not None for each in outcomes) and not rounds.must_stop:
