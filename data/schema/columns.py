@@ -266,7 +266,9 @@ _CATCHMENT = (
 FLOWS = (
     Field("per_capita", "per_capita", positive=True, high=1e-3),
     Field("return_factor", "fraction", positive=True, high=2),
-    Field("peak", "number", low=1, high=100, choices=("harmon", "babbitt")),
+    Field(
+        "peak", "number", low=1, high=100, choices=("harmon", "babbitt"), aliases=("peak_factor",)
+    ),
     Field("infiltration", "infiltration", low=0, high=1e-4),
     Field("idf_a", "intensity", positive=True, high=1),
     Field("idf_b", "duration", low=0, high=86400),

@@ -22,6 +22,8 @@ GENERAL = (
     *(Field(name, "text") for name in ("title", "currency", "source", "note")),
 )
 _UNSET = ("", "none", "off", "inf")
+_SELDOM_IN_SI = ("area", "duration", "intensity", "per_capita", "infiltration")
+"""These always need a unit, because an `area` of 2 is not likely to mean 2 m²."""
 _QUANTITY = re.compile(r"(.*?\d\.?)\s*([^\W\d_].*)?")
 
 
@@ -67,7 +69,8 @@ class Entry:
             if unit not in ("", own):
                 raise ValueError("has a unit that differs from the one in its name")
             unit = own
-        meant = unit or (si_unit(spec.kind) if self.si and spec.units else "")
+        takes_si = self.si and spec.units and spec.kind not in _SELDOM_IN_SI
+        meant = unit or (si_unit(spec.kind) if takes_si else "")
         if problem := unit_fault(spec, meant):
             raise ValueError(problem)
         number = parse_number(digits, self.mark or decimal_mark([digits]), ",")
@@ -244,5 +247,7 @@ def section_of(key: str, heading: str = "") -> str:
     name = plain_name(key)
     if identify(name, GENERAL):
         return ""
-    homes = [section for section, fields in SETTINGS.items() if identify(name, fields)]
+    found = {section: identify(name, fields) for section, fields in SETTINGS.items()}
+    homes = [section for section, each in found.items() if each and each[0].name == name]
+    homes = homes or [section for section, each in found.items() if each]
     return homes[0] if len(homes) == 1 else heading

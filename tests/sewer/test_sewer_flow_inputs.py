@@ -58,7 +58,9 @@ def test_a_workbook_and_flags_in_us_units_give_the_same_flows(tmp_path):
     gallons_a_day = 4000 * 100 * 10 / 3 + 200
     assert case.flows["P"] == pytest.approx(gallons_a_day * 0.003785411784 / 86400)
     assert case.units.flow == "cfs"
-    assert load(path, settings={"peak": 2}).flows["P"] == pytest.approx(0.0350501)
+    assert load(path, settings={"flows.peak_factor": 2}).flows["P"] == pytest.approx(0.0350501)
+    with pytest.raises(InputError, match="has no unit; call it one of area_ha"):
+        load(path, settings={"nodes.A.area": 2})
 
 
 @pytest.mark.parametrize(

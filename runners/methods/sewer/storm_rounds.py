@@ -87,7 +87,9 @@ class _Rounds:
 
     @property
     def must_stop(self) -> bool:
-        return not self.budget.seconds_left or self.done[-1].outcome.reason == INTERRUPTED
+        last = self.done[-1]
+        needed = last.seconds if self.best else 0.0
+        return self.budget.seconds_left <= needed or last.outcome.reason == INTERRUPTED
 
     def design_for(self, flows: Flows) -> _Round:
         started, fixed, quiet = (

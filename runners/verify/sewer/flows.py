@@ -148,7 +148,8 @@ def _uniform_flows(
 
 def flow_columns(case: SewerCase, design: Design, flows: Mapping[str, PipeFlow]) -> list[Row]:
     """For each pipe, the columns that show how its flow was built up, as far as the case has it."""
-    settings, sources = case.flow_settings, (*case.nodes, *case.pipes)
+    settings = case.flow_settings
+    sources: list[Manhole | Sewer] = [*case.nodes, *case.pipes]
     has_initial_people = any(each.initial_population is not None for each in sources)
     has_initial_flows = any(f.initial != f.final or f.is_dry_at_first for f in flows.values())
     has_inflows = case.builds_up_flows and any(each.inflow for each in sources)
