@@ -15,7 +15,7 @@ from pipeopt.models.algebra import Model
 from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.diagnosis import diagnose
 from pipeopt.runners.methods.selection import default_steady_method, method_named, require_support
-from pipeopt.runners.methods.sewer.storm_rounds import case_to_build, without_proof
+from pipeopt.runners.methods.sewer.storm_designs import case_to_build, without_proof
 from pipeopt.runners.methods.spec import Method, StandaloneModel, resolve_function
 from pipeopt.runners.methods.steady_designs import for_whole_case, notes_on, steady_case_to_build
 from pipeopt.runners.methods.user_models import solve_model, solver_that_takes

@@ -13,7 +13,7 @@ from pipeopt.runners.solvers.protocol import Budget
 from pipeopt.runners.solvers.solver import Solver
 
 _design_by_steps = Lazy("methods.steady_designs:design_by_steps")
-_design_in_rounds = Lazy("methods.sewer.storm_rounds:design_in_rounds")
+_design_in_rounds = Lazy("methods.sewer.storm_designs:design_in_rounds")
 
 
 def run_method(
