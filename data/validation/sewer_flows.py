@@ -25,8 +25,9 @@ def read_flow_settings(
     faults_before = len(findings.faults)
     section = read_section(settings, "flows", columns.FLOWS, findings)
     rainfall = _rainfall(section, sheets.get("rainfall"), findings)
-    nodes, rows = sheets["nodes"].records, [*sheets["nodes"].records, *sheets["pipes"].records]
-    if rows and len(findings.faults) == faults_before and all(row.valid for row in rows):
+    nodes, pipes = sheets["nodes"].records, sheets["pipes"].records
+    rows = [*nodes, *pipes]
+    if nodes and pipes and len(findings.faults) == faults_before and all(row.valid for row in rows):
         _check_people(section, rows, findings)
         _check_catchments(section, rainfall is not None, nodes, findings)
         _check_initial_values(rows, findings)
