@@ -57,7 +57,7 @@ def test_an_infeasible_case_names_the_same_cause(limit):
     assert solve(street(0.4, rules="cpheeo", **limit, **advice(result.violations))).verified
 
 
-@pytest.mark.parametrize(("rate", "cause"), [(0, "has no cost"), (1, "costs less than the pipe")])
+@pytest.mark.parametrize(("rate", "cause"), [(0, "has no cost"), (1, "did not prevent it")])
 def test_a_dive_to_save_pipe_gets_a_limit_that_stops_it(rate, cause):
     cost = {"manhole_per_m": rate}
     dived = solve(street(60, cost=cost, max_velocity_ms=6))

@@ -12,6 +12,7 @@ from pipeopt.models.sewer.problem.costs import DepthCost
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds
 from pipeopt.models.sewer.problem.sizing import SewerProblem
 from pipeopt.runners.methods.sewer import steep_slopes
+from pipeopt.runners.methods.sewer.baseline import by_hand
 from pipeopt.runners.methods.sewer.storm_bounds import verified_flows, with_flows
 from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Verification, size_of
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
@@ -65,13 +66,13 @@ def _too_deep(case: SewerCase, depths: dict[str, float]) -> list[str]:
     )
     setting = f"--set limits.max_depth_{case.units.level}="
     if limit := _shallowest_limit(case, deepest):
-        cause = "depth costs less than the pipe it saves" if is_priced else "depth has no cost"
+        cause = "the cost of depth did not prevent it" if is_priced else "depth has no cost"
         return [f"{opening}; {cause}, and {setting}{limit} gives a shallower design"]
     if deepest <= VERY_DEEP and (is_priced or all(given[node] > DEEP for node in deep)):
         return []
     return [
         f"{opening}{'' if is_priced else ', nor any cost of depth'}; the ground, the given levels "
-        "and the limits on slope allow no design that is much shallower, so consider a lift "
+        "or the limits on slope keep the sewer about this deep, so consider a lift "
         f"station, or accept the depth with {setting}{ceil(deepest / level.size)}"
     ]
 
@@ -98,7 +99,11 @@ def _shallowest_limit(case: SewerCase, deepest: float) -> int | None:
 
     def leaves_a_design(limit: int) -> bool:
         limited = replace(case, limits=replace(case.limits, max_depth=limit * unit))
-        return not DepthBounds.of(SewerProblem.of(limited)).is_infeasible
+        problem = SewerProblem.of(limited)
+        if (depth_bounds := DepthBounds.of(problem)).is_infeasible:
+            return False
+        # With max_drop, only a design shows that the bounds can be met.
+        return case.limits.max_drop is None or by_hand(problem, depth_bounds) is not None
 
     first = floor(DEEP / unit)
     limits = range(first, max(first, floor((deepest - NOTABLE_DEPTH) / unit)) + 1)
