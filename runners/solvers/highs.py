@@ -109,10 +109,11 @@ def _search(highs: Any, budget: Budget) -> None:
     highs.cbMipImprovingSolution.subscribe(
         lambda event: budget.record(event.data_out.objective_function_value, None)
     )
+    showing = budget.recording(costs=False, bounds=False)  # Only the solver's thread records.
     try:
         for _ in in_background(highs.run):
             if figures:
-                budget.report_search(*figures)
+                showing.report_search(*figures)
     finally:
         abandoned.set()
 

@@ -64,7 +64,7 @@ def _report_improvements(scip: Any, budget: Budget) -> None:
     from pyscipopt import SCIP_EVENTTYPE as EVENTS
     from pyscipopt import Eventhdlr
 
-    class Listener(Eventhdlr):  # type: ignore[misc]
+    class Listener(Eventhdlr):
         def eventinit(self) -> None:
             # Before version 10, SCIP has no event for a better bound.
             for event in (
