@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from pipeopt.runners.output.save import save
     from pipeopt.runners.output.sweep import sweep
     from pipeopt.runners.pipeline.build import build
+    from pipeopt.runners.pipeline.evaluator import Evaluator
     from pipeopt.runners.pipeline.solve import check, solve
     from pipeopt.runners.results.result import Result
 
 __all__ = [
+    "Evaluator",
     "Result",
     "build",
     "check",
@@ -33,6 +35,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line answers --help without Pyomo or pandas.
 _HOMES = {
+    "Evaluator": "pipeline.evaluator",
     "Result": "results.result",
     "build": "pipeline.build",
     "check": "pipeline.solve",

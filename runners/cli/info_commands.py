@@ -13,7 +13,12 @@ from pipeopt.runners.cli.arguments import AsJson, Plugins
 from pipeopt.runners.cli.case_flags import load_plugins
 from pipeopt.runners.cli.terminal import print_table, progress_line, say, warn
 
-_HEADINGS = {"yardstick": "baseline", "yardstick_seconds": "baseline_seconds", "times": "ratio"}
+_HEADINGS = {
+    "yardstick": "baseline",
+    "yardstick_seconds": "baseline_seconds",
+    "yardstick_per_s": "baseline_per_s",
+    "times": "ratio",
+}
 """The heading that the terminal shows for a JSON key."""
 
 
@@ -190,12 +195,17 @@ def bench(
         "yardstick_seconds": ".1f",
         "times": ".3g",
         "target_seconds": ".1f",
+        "evaluations_per_s": ",.0f",
+        "yardstick_per_s": ",.0f",
+        "head_difference_m": ".1e",
     }
-    for row in () if as_json else rows:
-        row |= {
-            key: format(row[key], style) for key, style in styles.items() if row[key] is not None
-        }
-    _list(rows, as_json)
+    keys = dict.fromkeys(key for row in rows for key in row)
+    used = [key for key in keys if any(row.get(key) is not None for row in rows)]
+
+    def shown(key: str, value: Any) -> Any:
+        return format(value, styles[key]) if key in styles and value is not None else value
+
+    _list(rows if as_json else [{k: shown(k, row.get(k)) for k in used} for row in rows], as_json)
     ran = [row["verified"] for row in rows if row["status"] != "skipped"]
     raise typer.Exit(0 if ran and all(ran) else 1)
 

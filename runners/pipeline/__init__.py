@@ -1,1 +1,1 @@
-"""One run from a case to a verified result: solve, check and build."""
+"""One run from a case to a verified result: solve, check and build. Also `Evaluator`."""

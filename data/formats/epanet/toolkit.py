@@ -2,9 +2,9 @@
 
 import locale
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, FileFinder
 from importlib.util import module_from_spec
 from pathlib import Path
@@ -48,6 +48,12 @@ class Project:
             raise EngineError(code)
         self.warning = code
         return values[0] if len(values) == 1 else values
+
+    def function(self, name: str) -> Callable[..., Any]:
+        """A toolkit function without the checks of `call`, for a loop that is timed."""
+        if not hasattr(_library(), f"EN_{name}"):
+            raise ImportError(f"this version of epanet-plus has no EN_{name}")
+        return partial(getattr(_library(), f"EN_{name}"), self.handle)
 
     def indices(self, count: str) -> range:
         return range(1, self.call("getcount", constant(count)) + 1)

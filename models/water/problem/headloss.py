@@ -18,6 +18,10 @@ def velocity(flow: Values, diameter: Values) -> Array:
     return np.asarray(flow / (np.pi / 4 * diameter**2))
 
 
+def reynolds_number(law: HeadLoss, velocity: Array, diameter: Values) -> Array:
+    return velocity * diameter / (_EPANET_VISCOSITY * law.viscosity)
+
+
 def friction_gradient(law: HeadLoss, flow: Values, diameter: Values, roughness: Values) -> Array:
     """The friction loss per metre of pipe."""
     v, radius = velocity(flow, diameter), diameter / 4
@@ -25,8 +29,7 @@ def friction_gradient(law: HeadLoss, flow: Values, diameter: Values, roughness: 
         case "hazen-williams":
             gradient = _EPANET_HAZEN_WILLIAMS * (flow / roughness) ** 1.852 / diameter**4.871
         case "darcy-weisbach":
-            reynolds = v * diameter / (_EPANET_VISCOSITY * law.viscosity)
-            factor = _friction_factor(reynolds, roughness / diameter)
+            factor = friction_factor(reynolds_number(law, v, diameter), roughness / diameter)
             gradient = factor / diameter * v**2 / (2 * _EPANET_GRAVITY)
         case "manning":
             gradient = (roughness * v) ** 2 / radius ** (4 / 3)
@@ -80,15 +83,12 @@ def diameter_exponent(law: HeadLoss) -> float:
     return typical.get(law.law, 16 / 3)
 
 
-def _friction_factor(reynolds: Array, relative_roughness: Values) -> Array:
+def friction_factor(reynolds: Array, relative_roughness: Values) -> Array:
     """The Darcy friction factor, as EPANET computes it.
 
     It is 64/Re up to Re = 2000 and Swamee-Jain from 4000. A cubic joins the two smoothly.
     """
-    viscous = 5.74 / np.maximum(reynolds, 4000) ** 0.9
-    argument = relative_roughness / 3.7 + viscous
-    turbulent = 0.25 / np.log10(argument) ** 2
-    turbulent_slope = turbulent * 0.9 * viscous / (argument * np.log(argument))
+    turbulent, turbulent_slope = _swamee_jain(np.maximum(reynolds, 4000), relative_roughness)
     t = np.clip(reynolds / 2000 - 1, 0, 1)
     cubic = (
         0.032 * (1 + t) * (1 - t) ** 2
@@ -96,3 +96,25 @@ def _friction_factor(reynolds: Array, relative_roughness: Values) -> Array:
         + turbulent_slope * t**2 * (t - 1)
     )
     return np.where(reynolds <= 2000, 64 / np.maximum(reynolds, 1e-30), cubic)
+
+
+def friction_factor_and_elasticity(
+    reynolds: Array, relative_roughness: Array
+) -> tuple[Array, Array]:
+    """The friction factor f, and d ln f / d ln Re. It is quickest where the flow is turbulent."""
+    factor, slope = _swamee_jain(np.maximum(reynolds, 4000), relative_roughness)
+    elasticity = 2 * slope / factor
+    if (slow := reynolds < 4000).any():
+        nearby = reynolds[slow] * np.array([[1], [1 + 1e-7]])
+        factor[slow], beyond = friction_factor(nearby, relative_roughness[slow])
+        elasticity[slow] = (beyond / factor[slow] - 1) / 1e-7
+    return factor, elasticity
+
+
+def _swamee_jain(reynolds: Array, relative_roughness: Values) -> tuple[Array, Array]:
+    """The friction factor f of turbulent flow, and half of df / d ln Re."""
+    viscous = 5.74 * np.exp(-0.9 * np.log(reynolds))
+    argument = relative_roughness / 3.7 + viscous
+    logarithm = np.log(argument)
+    factor = (np.log(10) / 2 / logarithm) ** 2
+    return factor, factor * 0.9 * viscous / (argument * logarithm)

@@ -1,1 +1,1 @@
-"""Benchmarks: complete commands, from start-up to verified result."""
+"""Benchmarks: complete commands, from start-up to verified result, and the speed of `Evaluator`."""

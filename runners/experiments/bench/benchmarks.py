@@ -41,6 +41,20 @@ class Benchmark:
     target_megabytes: float | None = None
 
 
+@dataclass(frozen=True)
+class EvaluationBenchmark:
+    """`Evaluator` against EPANET's toolkit, on a case of new pipes with one of EPANET's laws."""
+
+    case: str
+    target_time: float
+    """As a multiple of EPANET's time."""
+    near_optimum: bool
+    batch: int
+    """The number of designs in each call."""
+    pipes_in_all: int = 500_000
+    """The designs of one round have about this many pipes together."""
+
+
 _START_UP = 15
 """The seconds that a command may take beyond its time limit, to start and to read its model."""
 
@@ -73,7 +87,17 @@ def _utility(
     return {f"utility-{name}": within(seconds, cost), f"quick-{name}": within(20, None)}
 
 
-BENCHMARKS = {
+def _evaluations(name: str, target_time: float) -> dict[str, EvaluationBenchmark]:
+    return {
+        f"evaluator-{name}-{designs}-{batch}": EvaluationBenchmark(
+            name, target_time, designs == "near", batch
+        )
+        for designs in ("random", "near")
+        for batch in (100, 1000)
+    }
+
+
+BENCHMARKS: dict[str, Benchmark | EvaluationBenchmark] = {
     **{name: benchmark for shape in SHAPES for name, benchmark in _water(shape).items()},
     "sewer-lp-5000": Benchmark(partial(sewer_files, 5000, "linear"), "sewer-lp", 10),
     "sewer-1000": Benchmark(partial(sewer_files, 1000, "linear"), None, 60),
@@ -99,4 +123,7 @@ BENCHMARKS = {
     **_utility("L-TOWN", (24, 84), 2.5, 1_638_950),
     **_utility("KL", (25, 70), 2.5, 11_972_176),
     **_utility("Net6", (2, 159), 3.5, 97_233_563, 900),
+    **_evaluations("hanoi", 1),
+    **_evaluations("balerma", 1),
+    **_evaluations("modena", 2),
 }

@@ -18,19 +18,24 @@ from pipeopt.runners.experiments.bench.benchmarks import (
     BENCHMARKS,
     Baseline,
     Benchmark,
+    EvaluationBenchmark,
     Source,
     UtilityModel,
 )
 
 _SOLVE = ("pipeopt.runners.cli", "solve", "--json")
 _MEASURED = ("status", "verified", "cost", "gap", "seconds", "megabytes")
+_COMPARED = ("yardstick", "yardstick_seconds", "times", "target_cost", "target_seconds", "met")
+_SKIPPED = {"status": "skipped", "verified": False}
 
 
 def measure(
     name: str, seed: int, data: Path | None = None, out: Path | None = None
 ) -> dict[str, Any]:
     """Run one benchmark, and return its row. The design of an EPANET model is saved in `out`."""
-    benchmark, baseline = BENCHMARKS[name], BENCHMARKS[name].baseline
+    if isinstance(benchmark := BENCHMARKS[name], EvaluationBenchmark):
+        return {"name": name, **_evaluations(benchmark, seed, data)}
+    baseline = benchmark.baseline
     flags = [*benchmark.flags, *(["--method", benchmark.method] if benchmark.method else [])]
     flags += [] if callable(benchmark.case) else ["--seed", str(seed)]
     if out and isinstance(benchmark.case, UtilityModel):
@@ -51,6 +56,23 @@ def measure(
     return row | {"met": None if row["status"] == "skipped" else _is_met(benchmark, row)}
 
 
+def _evaluations(benchmark: EvaluationBenchmark, seed: int, data: Path | None) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys(("method", *_MEASURED, *_COMPARED))
+    row["yardstick"] = "EPANET"
+    if (folder := _folder(benchmark.case, data)) is None:
+        return row | _SKIPPED
+    # Imported here, since this process's memory counts towards the peak of each command.
+    from pipeopt.runners.experiments.bench.evaluation_speed import measure_evaluations
+
+    row |= measure_evaluations(benchmark, str(folder), seed)
+    times = row["seconds"] / row["yardstick_seconds"]
+    return row | {
+        "times": times,
+        "target_seconds": benchmark.target_time * row["yardstick_seconds"],
+        "met": row["verified"] and times <= benchmark.target_time,
+    }
+
+
 @cache
 def _measured(baseline: Baseline, seed: int) -> dict[str, Any]:
     if baseline.flags is not None:
@@ -65,7 +87,7 @@ def _run(
     with scratch_folder() as scratch:
         folder, out, errors = (Path(scratch, name) for name in ("case", "out", "errors"))
         if (inputs := _inputs(case, seed, data, folder)) is None:
-            return {"status": "skipped", "verified": False}
+            return _SKIPPED
         with out.open("wb") as stdout, errors.open("wb") as stderr:
             started = time.monotonic()
             arguments = [sys.executable, "-m", *command, *inputs]
@@ -85,15 +107,19 @@ def _inputs(case: Source, seed: int, data: Path | None, scratch: Path) -> list[s
     if callable(case):
         write_files(scratch, case(seed))
         return [str(scratch)]
-    if case in bundled_cases():
-        return [str(CASES / str(case))]
+    if isinstance(case, str):
+        return [str(folder)] if (folder := _folder(case, data)) else None
     if data is None:
         return None
-    if isinstance(case, UtilityModel):
-        model = data / "files" / "utility" / f"{case.name}.inp"
-        catalog = model.with_name(f"{case.name}-catalog.csv")
-        return [str(model), "--catalog", str(catalog)] if model.is_file() else None
-    return [str(folder)] if (folder := data / "benchmarks" / case).is_dir() else None
+    model = data / "files" / "utility" / f"{case.name}.inp"
+    catalog = model.with_name(f"{case.name}-catalog.csv")
+    return [str(model), "--catalog", str(catalog)] if model.is_file() else None
+
+
+def _folder(case: str, data: Path | None) -> Path | None:
+    if case in bundled_cases():
+        return CASES / case
+    return folder if data and (folder := data / "benchmarks" / case).is_dir() else None
 
 
 def _peak(process: "subprocess.Popen[bytes]") -> float | None:
