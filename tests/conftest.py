@@ -37,6 +37,16 @@ def no_plugin_stays():
 
 
 @pytest.fixture
+def sweeps_in_process(monkeypatch):
+    """Saves the seconds that a sweep's worker takes to start."""
+    from pipeopt.runners.experiments.sweep import executors
+
+    monkeypatch.setattr(
+        executors, "side_by_side", lambda tasks, jobs: ((n, task()) for n, task in enumerate(tasks))
+    )
+
+
+@pytest.fixture
 def temporary(tmp_path_factory, monkeypatch):
     """Stands for the system's temporary folder."""
     folder = tmp_path_factory.mktemp("temporary")

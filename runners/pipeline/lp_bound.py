@@ -9,7 +9,6 @@ from pipeopt.data.errors import NoDesignError
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.data.network.water import WaterCase
 from pipeopt.runners.kinds import kind_of
-from pipeopt.runners.methods.sewer.storm_bounds import relaxation
 from pipeopt.runners.methods.spec import Method, resolve_function
 from pipeopt.runners.runtime.startup import import_pyomo
 from pipeopt.runners.solvers.protocol import INTERRUPTED, Budget, SolverResult
@@ -61,6 +60,7 @@ def _solve(
     import_pyomo()
     import pyomo.environ as pyo
 
+    from pipeopt.runners.methods.sewer.storm_bounds import relaxation
     from pipeopt.runners.methods.steady_designs import steady_case_to_build
     from pipeopt.runners.solvers.model_class import class_of
 

@@ -42,9 +42,9 @@ def test_a_comparison_saves_every_history(tmp_path):
     assert "lower bound against time" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_resumed_sweep_adds_the_lp_bound_and_repeats_no_run(tmp_path):
-    first = sweep("five-link", ["milp"], out=tmp_path, jobs=1)
-    sweep("five-link", ["milp"], out=tmp_path, jobs=1, lp_bound=True)
+def test_a_resumed_sweep_adds_the_lp_bound_and_repeats_no_run(tmp_path, sweeps_in_process):
+    first = sweep("five-link", ["milp"], out=tmp_path)
+    sweep("five-link", ["milp"], out=tmp_path, lp_bound=True)
     (row,) = read_sweep(tmp_path).to_dict("records")
     assert first["lp_bound"].isna().all() and row["lp_bound"] == pytest.approx(4_780_652.4375)
     assert row["history"] == first["history"][0] and len(row["history"]) > 1

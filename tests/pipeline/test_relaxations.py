@@ -21,7 +21,7 @@ def declare(least, most=None, power=1):
         return model
 
 
-def test_it_is_shown_and_saved_as_a_bound(cli, tmp_path):
+def test_it_is_shown_and_saved_as_a_bound(cli, tmp_path, sweeps_in_process):
     declare(4e6)
     run = cli("solve", "five-link", "--method", "floor", "--out", tmp_path)
     assert run.status == 0 and "bound only, lower bound Rs 4,000,000" in run.out
@@ -34,7 +34,7 @@ def test_it_is_shown_and_saved_as_a_bound(cli, tmp_path):
     (tmp_path / "design.csv").write_text("an earlier design")
     assert "holds a design" in cli("solve", "five-link", "--method", "floor", "--out", tmp_path).err
     for command in ("compare", "sweep"):
-        run = cli(command, "five-link", "--methods", "floor", *["--jobs", 1] * (command == "sweep"))
+        run = cli(command, "five-link", "--methods", "floor")
         assert run.status == 0 and "bound only" in run.out and "4,000,000" in run.out
 
 
