@@ -81,7 +81,8 @@ def _lowered_outfalls(case: SewerCase, nodes: Sequence[Row]) -> list[str]:
     ]
     warning = (
         f"the design lowers the invert of outfall {', '.join(abridged(lowered, 8))} below its "
-        "level in the model; to set the lowest level, use --set nodes.ID.min_invert_m=LEVEL"
+        "level in the model, so check that it can still discharge; an outfall is designed only as "
+        "low as it must be, unless --set nodes.ID.min_invert_m=LEVEL gives its lowest level"
     )
     return [warning] if lowered else []
 
@@ -89,8 +90,10 @@ def _lowered_outfalls(case: SewerCase, nodes: Sequence[Row]) -> list[str]:
 def _warnings(case: SewerCase, pipes: Sequence[Row], nodes: Sequence[Row]) -> list[str]:
     """Results that violate no limit, but suggest that the case lacks one."""
     warnings = _lowered_outfalls(case, nodes)
-    if exposed := [pipe["id"] for pipe in pipes if pipe["cover_m"] < -LEVEL_TOLERANCE]:
-        warnings.append(f"the crown of {named('pipe', exposed)} is above the ground; set min_cover")
+    above_ground = {row["id"] for row in pipes if row["cover_m"] < -LEVEL_TOLERANCE}
+    for exists, advice in (False, "set min_cover"), (True, "check the inverts in the case"):
+        if exposed := [p.id for p in case.pipes if p.id in above_ground and p.exists == exists]:
+            warnings.append(f"the crown of {named('pipe', exposed)} is above the ground; {advice}")
     if dry := [pipe["id"] for pipe in pipes if pipe["flow_m3s"] == 0]:
         warnings.append(
             f"there is no flow in {named('pipe', dry)}, "
