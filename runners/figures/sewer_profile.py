@@ -91,8 +91,8 @@ class _Drawing:
         x, invert, crown, _ = self._lines(result)
         ends = np.repeat(self._segments(result)["existing_diameter_m"].notna().to_numpy(), 2)
         if ends.any():
-            style = {"facecolor": "none", "edgecolor": "0.35", "hatch": "////", "linewidth": 0}
-            self.axes.fill_between(x, invert, crown, ends, label="existing pipe", **style)
+            area = self.axes.fill_between(x, invert, crown, ends, label="existing pipe")
+            area.set(facecolor="none", edgecolor="0.35", hatch="////", linewidth=0)
 
     def _segments(self, result: Result) -> pd.DataFrame:
         """The segments along the path. An existing pipe is one segment."""

@@ -216,7 +216,7 @@ def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], raw_case: RawCa
             raw_case.findings.warn(
                 entry.where, "changes the design flow, and not the model's inflows"
             )
-        elif name not in (None, "ground", "invert", "name"):
+        elif name not in (None, "ground", "invert", "min_invert", "max_invert", "name"):
             raw_case.findings.fault(entry.where, "cannot be written back; change the model itself")
     if not (
         raw_case.request.sets("cost", "manhole_per") or raw_case.request.sets("limits", "max_depth")

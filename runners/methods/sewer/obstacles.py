@@ -45,8 +45,8 @@ class Obstacles:
                 )
             if pipe.exists and min(self._steps(inlet, sizes[0])) == inf:
                 return (
-                    f"no size of pipe {inlet.id!r} can match the crown of existing pipe "
-                    f"{pipe.id!r} ({lower}) within max_drop; raise max_drop, or {_REPLACE}"
+                    f"no size of pipe {inlet.id!r} can join existing pipe {pipe.id!r} ({lower}) "
+                    f"by the rule match within max_drop; raise max_drop, or {_REPLACE}"
                 )
         return None
 
@@ -66,9 +66,10 @@ class Obstacles:
             return None
         excess = show(overshoot.depth - overshoot.allowed)
         figures = f"a depth of {show(overshoot.depth)} at best, against {show(overshoot.allowed)}"
+        replace = f"design pipe {lower.pipe!r} as new, by clearing its diameter and inverts"
         remedy = {
-            "existing": f"keep the new sewer higher, add a lift station, or {_REPLACE}",
-            "max_drop": f"raise max_drop, or {_REPLACE}",
+            "existing": f"keep the new sewer higher, add a lift station, or {replace}",
+            "max_drop": f"raise max_drop, or {replace}",
         }.get(lower.source, "lower min_invert, or add a lift station")
         return (
             f"manhole {node!r} goes {excess} too deep for {self._name(node, lower)} ({figures}): "
