@@ -21,6 +21,7 @@ def check_given_levels(nodes: Mapping[str, Record], pipes: Sheet, raw_case: RawC
     # The reader of a SWMM model applies --keep itself, since it knows more links than these.
     names = raw_case.request.keep if by_id and raw_case.original is None else ()
     kept = select(names, by_id, "--keep", findings)
+    _leave_out_incomplete_columns(pipes, findings)
     for name, pipe in ((name, pipe) for name, pipe in by_id.items() if pipe.valid):
         missing = [key for key in _OF_EXISTING if key not in pipe.values]
         if not missing:
@@ -35,6 +36,20 @@ def check_given_levels(nodes: Mapping[str, Record], pipes: Sheet, raw_case: RawC
             findings.fault(
                 pipe.where, "is named in --keep, but has no diameter, invert_up and invert_down"
             )
+
+
+def _leave_out_incomplete_columns(pipes: Sheet, findings: Findings) -> None:
+    """A table with only some of the three columns describes no existing pipe, but it is valid."""
+    given = [key for key in _OF_EXISTING if any(key in pipe.values for pipe in pipes.records)]
+    missing = [key for key in _OF_EXISTING if key not in (*given, *pipes.units)]
+    if given and missing:
+        findings.warn(
+            pipes.name,
+            f"{' and '.join(given)} cannot be used without {' and '.join(missing)}, so every pipe "
+            "is designed as new; a pipe exists if it has diameter, invert_up and invert_down",
+        )
+        for pipe in pipes.records:
+            pipe.values = {key: value for key, value in pipe.values.items() if key not in given}
 
 
 def _check_invert_limits(node: Record, findings: Findings) -> None:

@@ -194,3 +194,14 @@ def test_an_outfall_is_lowered_as_little_as_it_can_be(method):
 def test_contradictory_levels_are_input_errors(settings, fault):
     with pytest.raises(InputError, match=fault):
         load(FAULTS / "existing-sewer", settings=settings, keep=() if settings else "P1")
+
+
+def test_a_table_with_diameters_but_no_inverts_still_opens(edited):
+    folder = edited("sewer-line")
+    header, *rows = (folder / "pipes.csv").read_text().splitlines()
+    (folder / "pipes.csv").write_text(
+        "\n".join([f"{header},diameter_mm", *(f"{r},9" for r in rows)])
+    )
+    case = load(folder)
+    assert case.pipes == load("sewer-line").pipes
+    assert "diameter cannot be used without invert_up and invert_down" in " ".join(case.warnings)
