@@ -75,7 +75,6 @@ def sweep(
     from pipeopt.runners.cli.sweep_view import show_sweep
     from pipeopt.runners.experiments.sweep.grid import runs_of
     from pipeopt.runners.output.sweep_files import journal_folder, run_and_save
-    from pipeopt.runners.results.scope import is_bound_only
 
     load_plugins(sources[0].plugins)
     lists = assignments("--vary", vary)
@@ -110,8 +109,7 @@ def sweep(
     if out is not None:
         for path in (journal_folder(out) / "sweep.csv", *finished.written):
             say(f"wrote {path}", sys.stderr)
-    answered = any(r["verified"] or is_bound_only(r["meaning"], r["bound"]) for r in finished.rows)
-    raise typer.Exit(0 if answered else 1)
+    raise typer.Exit(0 if any(row["verified"] for row in finished.rows) else 1)
 
 
 def _varied(key: str, text: str) -> Sequence[object]:

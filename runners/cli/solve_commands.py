@@ -2,10 +2,11 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -28,6 +29,9 @@ from pipeopt.runners.cli.arguments import (
 from pipeopt.runners.cli.case_flags import CaseSource, open_design, takes_case
 from pipeopt.runners.cli.terminal import progress_line, say
 from pipeopt.runners.runtime.startup import import_pyomo
+
+if TYPE_CHECKING:
+    from pipeopt.runners.results.result import Result
 
 _EXIT_SECONDS = 1.0
 """The approximate time that Python takes to start and to exit."""
@@ -109,7 +113,7 @@ def solve(
     with failures.gathering():
         views.show_result(result, as_json)
     failures.raise_faults()
-    _finish(result.has_answer, out)
+    _finish([result], out)
 
 
 @takes_case
@@ -158,9 +162,8 @@ def compare(
             lp_bound,
         )
     hidden = [r for r in results if not methods and is_only_for_trees(method_named(r.method), case)]
-    answered = any(result.has_answer for result in results)
     failures = Findings()
-    if out is not None and answered:
+    if out is not None and any(result.has_answer for result in results):
         with failures.gathering():
             save.save_or_keep(partial(save.save_comparison, results, hidden=hidden), out, results)
     with failures.gathering():
@@ -168,7 +171,7 @@ def compare(
     failures.raise_faults()
     if all(result.status == "skipped" for result in results):
         raise InputError("every run was skipped")
-    _finish(answered, out)
+    _finish(results, out)
 
 
 @takes_case
@@ -191,7 +194,7 @@ def check(
     case = source.open()
     result = check(case, open_design(case, design_file))
     views.show_result(result, as_json)
-    _finish(result.verified, None)
+    _finish([result], None)
 
 
 def _time_limit_for_method(
@@ -208,8 +211,9 @@ def _time_limit_for_method(
     return max(time_limit - (time.monotonic() - started) - _EXIT_SECONDS, time_limit / 2)
 
 
-def _finish(answered: bool, out: Path | None) -> None:
+def _finish(results: "Sequence[Result]", out: Path | None) -> None:
     if out is not None:
+        answered = any(result.has_answer for result in results)
         outcome = "wrote the results in" if answered else "no design, so nothing was written in"
         say(f"{outcome} {out}", sys.stderr)
-    raise typer.Exit(0 if answered else 1)
+    raise typer.Exit(0 if any(result.verified for result in results) else 1)

@@ -24,7 +24,7 @@ def declare(least, most=None, power=1):
 def test_it_is_shown_and_saved_as_a_bound(cli, tmp_path, sweeps_in_process):
     declare(4e6)
     run = cli("solve", "five-link", "--method", "floor", "--out", tmp_path)
-    assert run.status == 0 and "bound only, lower bound Rs 4,000,000" in run.out
+    assert run.status == 1 and "bound only, lower bound Rs 4,000,000" in run.out
     saved = json.loads((tmp_path / "result.json").read_text())
     assert (saved["status"], saved["meaning"]) == ("no-solution", "relaxation, one size")
     assert (saved["bound"], saved["cost"], saved["verified"]) == (4e6, None, False)
@@ -35,7 +35,7 @@ def test_it_is_shown_and_saved_as_a_bound(cli, tmp_path, sweeps_in_process):
     assert "holds a design" in cli("solve", "five-link", "--method", "floor", "--out", tmp_path).err
     for command in ("compare", "sweep"):
         run = cli(command, "five-link", "--methods", "floor")
-        assert run.status == 0 and "bound only" in run.out and "4,000,000" in run.out
+        assert run.status == 1 and "bound only" in run.out and "4,000,000" in run.out
 
 
 @pytest.mark.parametrize(("least", "most"), [(5e6, None), (4e6, 0.5)])
