@@ -4,11 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pipeopt.models.looped.problem.network_by_id import Network
     from pipeopt.models.sewer.problem.sewer import Sewer
     from pipeopt.models.water.problem.tree import Tree
 
-__all__ = ["Sewer", "Tree"]
-_MODULES = {"Sewer": "sewer.problem.sewer", "Tree": "water.problem.tree"}
+__all__ = ["Network", "Sewer", "Tree"]
+_MODULES = {
+    "Network": "looped.problem.network_by_id",
+    "Sewer": "sewer.problem.sewer",
+    "Tree": "water.problem.tree",
+}
 
 
 def __getattr__(name: str) -> object:

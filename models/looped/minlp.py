@@ -20,6 +20,7 @@ import pyomo.environ as pyo
 from pipeopt.data.network.water import WaterCase
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.looped.problem.flow_bounds import FlowBounds
+from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.sizing import LoopedProblem
 from pipeopt.models.numerics import Array
 from pipeopt.models.water import classes, pumps, shares
@@ -83,7 +84,7 @@ def build(problem: LoopedProblem, ceiling: float = inf) -> Model:
         load.runs = pyo.Var(load.looped, load.ways, domain=pyo.Binary)
         """y[p, d] is 1 if the water in pipe p flows in direction d."""
         load.flow = pyo.Var(load.looped, load.ways, domain=pyo.NonNegativeReals)
-        """q[p, d] ≥ 0, the flow in direction d."""
+        """q[p, d] ≥ 0, the flow in direction d, in units of the total demand per pipe."""
         load.part = pyo.Var(load.parts, domain=pyo.NonNegativeReals)
         """φ[p, d, k, e] ≥ 0. It equals q[p, d]^e if option k is selected, and otherwise 0."""
 
@@ -168,6 +169,15 @@ def objection(case: WaterCase) -> str | None:
     if power != 2 and any(pipe.parallel and pipe.minor_loss for pipe in case.pipes):
         return "the loss of a parallel pipe with a minor_loss is not a power of the flow"
     return None
+
+
+def flows(load: Model, network: LoadNetwork) -> dict[str, Term]:
+    """The flow in each pipe, in m³/s, from the block of one load case."""
+    known = zip(network.ids, network.tree_flow.tolist(), strict=True)
+    return {
+        p: network.unit * (load.flow[p, 1] - load.flow[p, -1] if p in load.looped else flow)
+        for p, flow in known
+    }
 
 
 def read_design(model: Model) -> tuple[Array, Array]:

@@ -33,6 +33,8 @@ _NO_HEURISTICS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
 }
+PLAIN_SEARCH = _SHORT_SEARCH | _NO_HEURISTICS
+"""For a model with few binary variables and a large LP, where plain branching is fastest."""
 
 
 def find() -> tuple[str, str] | None:

@@ -87,7 +87,11 @@ def data_needs_no_pyomo(sources):
 
 def coefficients_need_no_pyomo(sources):
     """The public classes are the exception: they work with the variables of a user's model."""
-    public = ("models/water/problem/tree.py", "models/sewer/problem/sewer.py")
+    public = (
+        "models/water/problem/tree.py",
+        "models/sewer/problem/sewer.py",
+        "models/looped/problem/network_by_id.py",
+    )
     chains = reaching(sources, "models/*/problem/*", "pyomo")
     return [chain for chain in chains if chain[0] not in public]
 

@@ -10,7 +10,8 @@ import pytest
 from support.paths import ROOT
 
 from pipeopt.data import load
-from pipeopt.models.looped import envelope, linearised, minlp
+from pipeopt.models import Network
+from pipeopt.models.looped import envelope, linearised, lpg, minlp, piecewise
 from pipeopt.models.looped import nlp as looped_nlp
 from pipeopt.models.looped.problem.conduits import Conduits
 from pipeopt.models.looped.problem.flow_bounds import FlowBounds
@@ -66,6 +67,10 @@ def looped(name="mesh"):
     return LoopedProblem(load(CASES / name))
 
 
+def ring():
+    return Network(load(CASES / "ring"))
+
+
 def relaxation(problem):
     return envelope.build(problem, [FlowBounds(network) for network in problem.loads])
 
@@ -99,6 +104,8 @@ BUILDERS = {
     "looped-nlp": lambda: looped_nlp.build(Conduits(looped())),
     "polyhedral-relaxation": lambda: relaxation(looped()),
     "minlp": lambda: minlp.build(looped(), 1e9),
+    "looped-lpg": lambda: lpg.build(ring(), ring().flow, {}),
+    "looped-milp": lambda: piecewise.build(ring(), piecewise.first_breakpoints(ring())),
     "layout-milp": lambda: build(load(CASES / "ring"), "layout-milp").model,
     "resizing-model": lambda: resizing.build(two_tied_pipes()),
     "sewer-lp": lambda: sewer_lp.build(SewerProblem.of(sewer(**SEWER_RULES))),
@@ -135,7 +142,8 @@ def test_every_model_on_the_page_is_built_here():
 def test_a_section_and_its_extensions_list_exactly_the_components_of_the_model(anchor):
     linked = re.findall(r"\]\(#(\S+?)\)", SECTIONS[anchor])
     shown = {entry for each in (anchor, *linked) for entry in entries(each)}
-    assert shown == set(map(entry_of, built(anchor).component_objects(tuple(HEADINGS), True)))
+    components = built(anchor).component_objects(tuple(HEADINGS), True)
+    assert shown == {entry_of(each) for each in components if not each.is_reference()}
     assert [heading for heading, _ in shown].count("minimise") == 1
 
 

@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeopt.data.network.devices import Device
+from pipeopt.models.looped.problem.loss_curves import LossCurves
 from pipeopt.models.looped.problem.network import LoadNetwork
-from pipeopt.models.numerics import Array
+from pipeopt.models.numerics import Array, first_true
+from pipeopt.models.water.problem.devices import head_drop
 
 _ROUNDING = 1e-9
+_MAX_DEVICE_FLOW = 1e4
+"""In m³/s. It bounds the flow of a pump or valve whose own curve does not."""
 
 
 class Box(NamedTuple):
@@ -30,18 +35,20 @@ class FlowBounds:
         self.network, curves = network, network.curves
         total_demand = abs(network.demand[~network.is_root]).sum()
         levels = network.high[network.is_root]
-        # A flow between reservoirs cannot lose more head than the difference of their levels.
-        through = curves.flow_for(np.full(len(curves.pipe), np.ptp(levels)))
+        gain = -curves.loss(np.zeros(len(curves.pipe))) * network.on_loop[curves.pipe]
+        # A flow above the total demand runs between reservoirs, or round a loop with a pump. It
+        # cannot lose more head than the difference of the levels and the pumps give it.
+        through = _flow_at(curves, np.full(len(gain), np.ptp(levels) + gain[gain > 0].sum()))
         max_flow = np.minimum(np.maximum(through, total_demand), curves.max_flow)
         start, end = network.start[curves.pipe], network.end[curves.pipe]
         forward, backward = (
             np.minimum(
                 max_flow,
-                curves.flow_for(np.clip(network.highest[one] - network.low[other], 0, 1e9)),
+                _flow_at(curves, np.clip(network.highest[one] - network.low[other] + gain, 0, 1e9)),
             )
             for one, other in ((start, end), (end, start))
         )
-        self.max_flow = np.array([forward, backward]) * (1 + _ROUNDING)
+        self.max_flow = np.array([forward, backward * ~curves.one_way]) * (1 + _ROUNDING)
         """The maximum flow of each option: row 0 from start to end, and row 1 in reverse."""
         self._convex_from = curves.convex_from()
         widest = np.maximum.reduceat(self.max_flow, curves.first, axis=1)
@@ -129,3 +136,15 @@ class FlowBounds:
         return np.array([low, low, high, high]), np.array(
             [low * min_ratio, low * max_ratio, high * min_ratio, high * max_ratio]
         )
+
+
+def _flow_at(curves: LossCurves, drop: Array) -> Array:
+    """The flow at which each option loses `drop` more than it does without flow."""
+    flow, ends = curves.flow_for(drop), np.array([[0.0], [_MAX_DEVICE_FLOW]])
+    for index, device in curves.devices.items():
+
+        def loses_more(q: Array, device: Device = device, most: float = drop[index]) -> Array:
+            return head_drop(device, q) > most
+
+        flow[index] = first_true(loses_more, ends[0], ends[1])[0] / curves.unit
+    return flow

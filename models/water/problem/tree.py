@@ -3,17 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.core.base.var import VarData
-
 from pipeopt.data import Case, Design
-from pipeopt.data.errors import UnfitError
-from pipeopt.data.network.steady_case import peak_snapshot
-from pipeopt.data.network.water import WaterCase
 from pipeopt.models.algebra import bounds
-from pipeopt.models.numerics import is_significant
 from pipeopt.models.water.problem.options import diameter_of
 from pipeopt.models.water.problem.sizing import SizingProblem
+from pipeopt.models.water.user_view import UserView, fractions_of
 
 
 class Tree:
@@ -25,24 +19,17 @@ class Tree:
     """
 
     def __init__(self, case: Case, split: bool = False) -> None:
-        if not isinstance(case, WaterCase):
-            raise UnfitError(f"Tree takes a water case, and {case.name} is a {case.kind} case")
-        self._peak = peak_snapshot(case) if case.simulation else None
-        engine_only = case.simulation.engine_only if case.simulation else ()
-        case = self._peak.case if self._peak else case
-        problem = SizingProblem.of(case)
-        for feature, found in (
-            (" or ".join(engine_only), engine_only),
-            ("loops", problem.base.forest.chords),
-            ("several load cases", case.loads),
-            ("a pump whose lift is to be chosen", case.pumps),
-            ("pipes tied by same_size_as", problem.tied),
-            ("classes that depend on the design", problem.pressures.steps(problem.options)),
-        ):
-            if found:
-                raise UnfitError(
-                    f"{case.name} is not supported: the class Tree does not describe {feature}"
-                )
+        self._view = view = UserView("Tree", case)
+        case, problem = view.case, SizingProblem.of(view.case)
+        view.refuse(
+            {
+                "loops, but the class Network does": problem.base.forest.chords,
+                "several load cases": case.loads,
+                "a pump whose lift is to be chosen": case.pumps,
+                "pipes tied by same_size_as": problem.tied,
+                "classes that depend on the design": problem.pressures.steps(problem.options),
+            }
+        )
         self._problem = problem = problem.open_to_change(split)
         branches, options = problem.base.branches, problem.options
         self.pipes = list(branches)
@@ -62,18 +49,5 @@ class Tree:
 
     def design(self, shares: Mapping[tuple[str, int], Any]) -> Design:
         """The design from each option's length fraction or length, as numbers or variables."""
-        values: dict[str, dict[int, float]] = {pipe: {} for pipe in self.pipes}
-        for (pipe, k), share in shares.items():
-            value = pyo.value(share, exception=False) or 0.0
-            is_integer = isinstance(share, VarData) and share.is_integer()
-            values[pipe][k] = round(value) if is_integer else max(value, 0.0)
-        mixes = {}
-        for pipe, own in values.items():
-            options, total = self._problem.options[pipe], sum(own.values()) or 1.0
-            mixes[pipe] = [
-                (options[k], value)
-                for k, value in own.items()
-                if is_significant(value / total, self.loss[pipe, k])
-            ]
-        design = self._problem.design(mixes, {})
-        return self._peak.completed(design) if self._peak else design
+        options = {pipe: self._problem.options[pipe] for pipe in self.pipes}
+        return self._view.design(fractions_of(shares), options, lambda p, k: self.loss[p, k])

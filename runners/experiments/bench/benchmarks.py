@@ -111,6 +111,8 @@ BENCHMARKS: dict[str, Benchmark | EvaluationBenchmark] = {
     "modena": Benchmark("modena", "looped-discrete", 300, 2_510_080),
     "balerma": Benchmark("balerma", "looped-discrete", 300, 1_920_629),
     "two-loop-exact": Benchmark("two-loop", "looped-exact", 60, 419_000, 1e-6),
+    "two-loop-lpg": Benchmark("two-loop", "looped-lpg", 10, 500_000),
+    "two-loop-milp": Benchmark("two-loop", "looped-milp", 60, 425_000),
     "hanoi-exact": Benchmark("hanoi", "looped-exact", 600, target_gap=0.01),
     **_utility("Net3", (25, 64), 3.0, 17_039_877),
     **_utility("CA1", (25, 83), 2.5, 935_170),

@@ -3,6 +3,14 @@
 from pipeopt.runners.methods import water_requirements as water
 from pipeopt.runners.methods.spec import Method
 
+_NOT_IN_A_NETWORK = (
+    water.refuse_given_flows_on_loops,
+    water.refuse_several_loads,
+    water.refuse_new_pumps,
+    water.refuse_design_dependent_classes,
+)
+"""What one `Network` does not describe."""
+
 METHODS = (
     Method(
         name="tree-search",
@@ -57,6 +65,19 @@ METHODS = (
         options=("seed",),
     ),
     Method(
+        name="looped-lpg",
+        kind="water",
+        summary="LP for split-pipe lengths at fixed flows, with gradient steps on the flows",
+        approach="drives a model",
+        meaning="heuristic",
+        sizes="split",
+        topology="loops",
+        solvers=("highs", "glpk"),
+        runner=f"{__package__}.lpg:run",
+        builder=f"{__package__}.lpg:build",
+        refusals=(*_NOT_IN_A_NETWORK, water.refuse_segment_rules),
+    ),
+    Method(
         name="looped-split",
         kind="water",
         summary="Sequential linear programming for split-pipe lengths and flows",
@@ -83,6 +104,19 @@ METHODS = (
         runner=f"{__package__}.run:run_discrete",
         refusals=(water.refuse_given_flows_on_loops,),
         options=("seed",),
+    ),
+    Method(
+        name="looped-milp",
+        kind="water",
+        summary="MILP with piecewise-linear losses, refined until its design is feasible",
+        approach="drives a model",
+        meaning="exact",
+        sizes="single",
+        topology="loops",
+        solvers=("highs", "glpk", "scip"),
+        runner=f"{__package__}.piecewise:run",
+        builder=f"{__package__}.piecewise:build",
+        refusals=(*_NOT_IN_A_NETWORK, water.refuse_devices_on_loops),
     ),
     Method(
         name="looped-exact",

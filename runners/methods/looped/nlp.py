@@ -9,12 +9,14 @@ import pyomo.environ as pyo
 from pipeopt.data import Design
 from pipeopt.data.errors import NoDesignError, UnfitError
 from pipeopt.data.network.water import WaterCase
-from pipeopt.models.algebra import Model
+from pipeopt.models.algebra import Model, Term
 from pipeopt.models.looped import nlp
 from pipeopt.models.looped.problem.conduits import Conduits
 from pipeopt.models.looped.problem.evaluation import SteadyEvaluator
 from pipeopt.models.looped.problem.sizing import LoopedProblem
+from pipeopt.models.numerics import Array
 from pipeopt.models.water import pumps
+from pipeopt.runners.methods.looped.by_id import add_by_id
 from pipeopt.runners.methods.looped.infeasibility import presolve_causes
 from pipeopt.runners.methods.looped.local_search.nlp import inputs_at
 from pipeopt.runners.methods.looped.local_search.search import DEFAULT_SEED, Search
@@ -58,6 +60,8 @@ def assemble(problem: LoopedProblem, start: Design) -> StandaloneModel:
     model = nlp.build(conduits)
     _set_values(model, *inputs_at(conduits, state, installed))
 
+    _add_by_id(model, conduits, installed)
+
     def read_design() -> Design:
         diameters = np.array([each.value for each in model.bore.values()]) * installed
         return conduits.design(diameters, np.array([*pumps.read_lifts(model).values()]))
@@ -67,6 +71,21 @@ def assemble(problem: LoopedProblem, start: Design) -> StandaloneModel:
 
     labels = dict.fromkeys(("head", "demand_is_met"), node_label(problem.case))
     return StandaloneModel(model, read_design, labels | dict.fromkeys(_INDEXED_BY_CONDUIT, label))
+
+
+def _add_by_id(model: Model, conduits: Conduits, installed: Array) -> None:
+    problem, loads = conduits.problem, list(model.under.values())
+    diameters: dict[str, Term] = dict.fromkeys(problem.ids, 0.0)
+    flows: list[dict[str, Term]] = [dict.fromkeys(problem.ids, 0.0) for _ in loads]
+    for c, fill in enumerate(conduits.fill.tolist()):
+        pipe = problem.ids[conduits.pipe[c]]
+        if conduits.is_new[c] and installed[c]:
+            diameters[pipe] = model.bore[c]
+        for load, flow in zip(loads, flows, strict=True):
+            flow[pipe] += fill * np.pi / 4 * model.bore[c] ** 2 * load.speed[c]
+    add_by_id(model, diameters, [problem.base.by_id(load.head) for load in loads], flows)
+    for load in loads:
+        load.velocity_in = pyo.Reference({p: load.speed[c] for p, c in conduits.first.items()})
 
 
 def _set_values(model: Model, parameters: Data, variables: Data) -> None:

@@ -11,6 +11,7 @@ from pipeopt.data.network.water import WaterCase
 from pipeopt.models.looped import minlp
 from pipeopt.models.looped.problem.flow_bounds import FlowBounds
 from pipeopt.models.looped.problem.sizing import LoopedProblem
+from pipeopt.runners.methods.looped.by_id import add_by_id, selected_diameters
 from pipeopt.runners.methods.looped.exact.branch_and_bound import BranchAndBound
 from pipeopt.runners.methods.looped.exact.relaxation import Relaxation
 from pipeopt.runners.methods.looped.infeasibility import presolve_causes
@@ -57,7 +58,12 @@ def build(case: WaterCase) -> StandaloneModel:
     if causes := presolve_causes(problem, "single"):
         raise NoDesignError(*causes)
     assembled = assemble(problem)
-    add_size_parameters(assembled.model, case, problem.options)
+    model = assembled.model
+    add_size_parameters(model, case, problem.options)
+    loads = list(zip(problem.loads, model.under.values(), strict=True))
+    heads = [network.by_id(load.head) for network, load in loads]
+    flows = [minlp.flows(load, network) for network, load in loads]
+    add_by_id(model, selected_diameters(model), heads, flows)
     return assembled
 
 

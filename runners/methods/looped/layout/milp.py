@@ -13,7 +13,9 @@ from pipeopt.models.looped import layout
 from pipeopt.models.looped.problem.layout_candidates import LayoutProblem
 from pipeopt.models.looped.problem.network import LoadNetwork
 from pipeopt.models.looped.problem.tree_flows import possible_branches
+from pipeopt.models.water.problem.options import diameter_of
 from pipeopt.runners.methods.branched.linear import run_split_lp
+from pipeopt.runners.methods.looped.by_id import add_by_id
 from pipeopt.runners.methods.looped.layout import tree_search
 from pipeopt.runners.methods.model_names import size_label
 from pipeopt.runners.methods.spec import MethodResult, StandaloneModel
@@ -56,7 +58,14 @@ def build(case: WaterCase) -> StandaloneModel:
     problem = LayoutProblem(LoadNetwork(case), list_tree_flows(case, Budget().or_default_limit()))
     if problem.is_infeasible_in_presolve:
         raise NoDesignError
-    return assemble(case, problem)
+    assembled = assemble(case, problem)
+    model, pipes = assembled.model, [pipe.id for pipe in case.pipes]
+    diameters, flows = dict.fromkeys(pipes, 0.0), dict.fromkeys(pipes, 0.0)
+    for use, built in zip(problem.uses, model.built.values(), strict=True):
+        diameters[use.branch.pipe.id] += diameter_of(use.option) * built
+        flows[use.branch.pipe.id] += use.way * use.branch.flow * built
+    add_by_id(model, diameters, [model.head], [flows])
+    return assembled
 
 
 def assemble(case: WaterCase, problem: LayoutProblem) -> StandaloneModel:
