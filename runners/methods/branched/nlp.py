@@ -66,8 +66,8 @@ def build(case: WaterCase) -> StandaloneModel:
         return new[pipe].diameter * m.relative_loss[leader] ** (-1 / float(exponent[leader]))
 
     for index, load in model.under.items():
-        rows = np.flatnonzero(problem.load == index).tolist()
-        load.loss_in = pyo.Reference({problem.ids[row]: model.loss[row] for row in rows})
+        own = np.flatnonzero(problem.load == index).tolist()
+        load.loss_in = pyo.Reference({problem.ids[row]: model.loss[row] for row in own})
     return assembled
 
 
