@@ -37,9 +37,19 @@ class Findings:
 
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _alike: dict[str, tuple[str, list[str]]] = field(default_factory=dict, init=False, repr=False)
+    """For each kind of error, its first message and the names of the other items that have it."""
 
     def fault(self, where: str, message: str) -> None:
         self.faults.append(f"{where}: {message}")
+
+    def fault_of_kind(self, kind: str, name: str, where: str, message: str) -> None:
+        """Record an error of the item `name`. Later ones of its kind add only their names to it."""
+        if kind in self._alike:
+            self._alike[kind][1].append(name)
+        else:
+            self.fault(where, message)
+            self._alike[kind] = self.faults[-1], []
 
     def warn(self, where: str, message: str) -> None:
         self.warnings.append(f"{where}: {message}")
@@ -53,7 +63,13 @@ class Findings:
             self.faults += error.faults
 
     def error(self) -> InputError:
-        return InputError(*dict.fromkeys(self.faults), warnings=self.warnings)
+        whole = {
+            first: f"{first} (the same for {listing(others)})"
+            for first, others in self._alike.values()
+            if others
+        }
+        faults = (whole.get(fault, fault) for fault in self.faults)
+        return InputError(*dict.fromkeys(faults), warnings=self.warnings)
 
     def raise_faults(self) -> None:
         """Raise `InputError` if any error has been recorded."""

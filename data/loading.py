@@ -14,7 +14,7 @@ from pipeopt.data.formats.input_file import InputFile
 from pipeopt.data.formats.swmm.read import is_swmm, read_swmm
 from pipeopt.data.network.loaded_case import LoadedCase
 from pipeopt.data.schema.raw_case import RawCase
-from pipeopt.data.schema.request import Request, parse_changes
+from pipeopt.data.schema.request import Request, parse_changes, parse_depth
 from pipeopt.data.schema.settings import Settings
 from pipeopt.data.validation.case import validate
 
@@ -56,15 +56,17 @@ def load(
     parallel: Iterable[str] = (),
     at: str | float | None = None,
     encoding: str | None = None,
+    default_depth: float | str | None = None,
 ) -> LoadedCase:
     """Read a bundled case, a folder, a workbook, or an EPANET, SWMM or JalTantra file.
 
     `settings` override the case's own, as in `{"limits.min_pressure": "40psi"}`. `at`
     selects a snapshot of an EPANET model, such as `"7:30"` or `"peak"`, in place of its whole run.
+    `default_depth` is the depth, in metres, of each node of a SWMM model whose MaxDepth is 0.
     Raises `InputError` with every error in the input.
     """
     changes = [(f"settings[{key!r}]", key, value) for key, value in (settings or {}).items()]
-    return load_with(source, changes, catalog, keep, parallel, at, encoding)
+    return load_with(source, changes, catalog, keep, parallel, at, encoding, default_depth)
 
 
 def load_with(
@@ -75,6 +77,7 @@ def load_with(
     parallel: Iterable[str],
     at: str | float | None,
     encoding: str | None,
+    default_depth: float | str | None,
 ) -> LoadedCase:
     """As `load`, but each change has a label for messages, a setting's name and a value."""
     if encoding is not None:
@@ -87,6 +90,7 @@ def load_with(
         None if at is None else str(at),
         encoding,
         *parse_changes(changes, findings),
+        parse_depth(default_depth, findings),
     )
     prices = {}
     if request.catalog is not None:
@@ -163,6 +167,8 @@ def _read_raw_case(path: Path, request: Request, findings: Findings) -> RawCase:
     file = InputFile(path, request.encoding, findings)
     for recognises, read in READERS:
         if recognises(file):
+            if request.default_depth is not None and read is not read_swmm:
+                findings.fault("--default-depth", "is for SWMM models, whose MaxDepth may be 0")
             return read(file, request, findings)
     raise InputError(
         f"{path}: is not a workbook, an EPANET or SWMM model, or a JalTantra scheme; "

@@ -53,10 +53,14 @@ class Kind:
     """The methods for one diameter per pipe, best first."""
     own_design: Callable[[Any, Mapping[str, float] | None], Design | None]
     """Takes the case and each pipe's pressure, and gives the design that the user's model has."""
+    designable: Callable[[Any], Any]
+    """Takes the case, and gives the part of it that is designed."""
     verifier: Lazy
     """Takes the case and a design, and returns a `Verification`."""
     review: Lazy
     """Takes the case, a feasible design and its `Verification`, to which it adds warnings."""
+    engine_review: Callable[..., Any]
+    """Takes a final result, `progress` and `run`, and adds a run of its written model."""
     diagnosis: Lazy
     """Takes a branched case, a method's `sizes` and a budget, and says why it is infeasible."""
     unservable_nodes: Callable[[Any], list[str]]
@@ -98,8 +102,10 @@ KINDS = {
         has_pumps=True,
         default_methods=("merge", "milp", "looped-discrete"),
         own_design=own_design,
+        designable=lambda case: case,
         verifier=Lazy("verify.water.design:verify"),
         review=Lazy("verify.water.review:review"),
+        engine_review=lambda result, progress=None, run=True: result,
         diagnosis=Lazy("methods.branched.infeasibility:diagnose"),
         unservable_nodes=Lazy("methods.unservable_nodes:unservable_nodes"),
         remedies=Lazy("methods.water_remedies:remedies"),
@@ -120,8 +126,10 @@ KINDS = {
         has_pumps=False,
         default_methods=("sewer-dp", "sewer-milp"),
         own_design=lambda case, pressures: None,
+        designable=Lazy("methods.sewer.fewest_kept:designable"),
         verifier=Lazy("verify.sewer.design:verify"),
         review=Lazy("methods.sewer.review:review"),
+        engine_review=Lazy("pipeline.swmm_review:with_swmm_review"),
         diagnosis=Lazy("methods.sewer.infeasibility:diagnose"),
         unservable_nodes=lambda case: [],
         remedies=lambda case, violations: [],

@@ -21,6 +21,8 @@ PEAK_FILL = 0.938
 """A pipe has its maximum capacity at this relative depth d/D, so uniform flow is never deeper."""
 BAND_TOLERANCE = 1e-6
 """Metres by which a depth may exceed the limit of its manhole class or cost band."""
+_SAME_SIZE = 0.97
+"""A diameter that is this fraction of another is the same size, as 300 mm is to 12 inches."""
 SAME_LEVEL = 1e-3
 """Metres within which two given levels are the same."""
 MATCHED_HEIGHTS = {"invert": 0.0, "0.8-depth": 0.8, "crown": 1.0}
@@ -42,6 +44,8 @@ class Manhole:
     """The lowest and the highest level that the invert may have."""
     own_invert: float | None = added_field(None)
     """An outfall's level in a SWMM model. It is lowered only if no design exists otherwise."""
+    exists: bool = added_field(False)
+    """Whether it is a node of a SWMM model that stays as it is, because a kept link leaves it."""
     population: float | None = added_field(None)
     initial_population: float | None = added_field(None)
     initial_inflow: float | None = added_field(None)
@@ -58,6 +62,8 @@ class Sewer(Link):
     invert_down: float | None = added_field(None)
     """An existing pipe has a diameter and both invert levels. A new pipe has none of the three."""
     roughness: float | None = added_field(None)
+    own_diameter: float | None = added_field(None)
+    """Of a SWMM conduit under backwater: the diameter that has the area of its section."""
     initial_flow: float | None = added_field(None)
     inflow: float | None = added_field(None)
     initial_inflow: float | None = added_field(None)
@@ -171,9 +177,10 @@ class SewerCase(Case):
 
     @cached_property
     def existing_manholes(self) -> set[str]:
-        """The nodes that an existing pipe leaves, and the outfalls that no new pipe reaches."""
+        """The nodes that an existing or kept link leaves, and outfalls that no new pipe reaches."""
         outfalls = (n for n in self.outfalls if all(pipe.exists for pipe in self.inlets[n]))
-        return {*(pipe.start for pipe in self.pipes if pipe.exists), *outfalls}
+        kept = (node.id for node in self.nodes if node.exists)
+        return {*(pipe.start for pipe in self.pipes if pipe.exists), *outfalls, *kept}
 
     @cached_property
     def joins(self) -> list[tuple[str, str]]:
@@ -233,6 +240,11 @@ class SewerCase(Case):
         assert pipe.diameter is not None
         same = (s for s in self.catalog if abs(s.diameter - pipe.diameter) <= SAME_DIAMETER)
         return replace(next(same, Size(pipe.diameter, 0.0)), cost=0.0, name="")
+
+    def min_diameter(self, pipe: Sewer) -> float:
+        """Under backwater a steeper slope adds no capacity, so a pipe must not become smaller."""
+        own = min(_SAME_SIZE * (pipe.own_diameter or 0.0), self.catalog[-1].diameter)
+        return max(self.limits.min_diameter, own)
 
     def max_fill(self, size: Size) -> float:
         """The maximum relative depth d/D. Exactly 1 means the capacity of the full pipe."""

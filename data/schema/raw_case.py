@@ -43,6 +43,10 @@ class RawCase:
     """Junctions that draw water at some time, whatever their demand in the nodes table is."""
     own_inverts: dict[str, float] = field(default_factory=dict)
     """The level of each outfall of a SWMM model, in metres, by its ID in the nodes table."""
+    own_diameters: dict[str, float] = field(default_factory=dict)
+    """In metres, of the conduits of a SWMM model that are full by backwater."""
+    kept_nodes: Collection[str] = ()
+    """The nodes of a SWMM model that end a tree because a kept link leaves them."""
 
     def sheet(self, name: str, fields: Sequence[Field]) -> Sheet:
         """Convert one table to SI records, and apply the user's changes to its rows."""

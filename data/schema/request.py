@@ -9,7 +9,9 @@ from pathlib import Path
 from pipeopt.data.errors import Findings, suggestion, unknown_name
 from pipeopt.data.files.table import tidied
 from pipeopt.data.schema import columns
-from pipeopt.data.schema.settings import LISTS, SECTIONS, Entry, section_of
+from pipeopt.data.schema.fields import Field
+from pipeopt.data.schema.records import Record
+from pipeopt.data.schema.settings import LISTS, SECTIONS, Entry, apply_entries, section_of
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Request:
     """Changed settings, each with its section."""
     edits: Mapping[str, Sequence[tuple[str, Entry]]] = field(default_factory=dict)
     """Changed cells by table, each with the ID of its row or a pattern of IDs."""
+    default_depth: float | None = None
+    """In metres, the depth of each node of a SWMM model whose MaxDepth is 0."""
 
     def settings_in(self, section: str) -> list[Entry]:
         return [entry for within, entry in self.settings if within == section]
@@ -51,6 +55,16 @@ def select(
             findings.fault(where, f"no ID matches {pattern!r}{suggestion(pattern, ids, 0.75)}")
         chosen.update(matches)
     return chosen
+
+
+def parse_depth(depth: object, findings: Findings) -> float | None:
+    """The value of `--default-depth`, which is in metres unless it has a unit."""
+    if depth is None:
+        return None
+    text, mark = tidied(str(depth)), None if isinstance(depth, str) else "."
+    record, entry = Record("", {}), Entry("depth", text, "--default-depth", si=True, mark=mark)
+    apply_entries(record, [entry], [Field("depth", "length", positive=True, high=100)], findings)
+    return record.values.get("depth")
 
 
 _EDITABLE = ("nodes", "pipes")

@@ -77,10 +77,19 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
         catalog=tuple(_with_stricter_limits(size, own_limits.values) for size in sizes),
         cost_curve=curve,
         nodes=tuple(
-            Manhole(**record.values, own_invert=raw_case.own_inverts.get(name))
+            Manhole(
+                **record.values,
+                own_invert=raw_case.own_inverts.get(name),
+                exists=name in raw_case.kept_nodes,
+            )
             for name, record in node_records.items()
         ),
-        pipes=tuple(Sewer(**link_values(record)) for record in pipes.records),
+        pipes=tuple(
+            Sewer(
+                **link_values(record), own_diameter=raw_case.own_diameters.get(record.values["id"])
+            )
+            for record in pipes.records
+        ),
         headloss=Friction(**headloss.values),
         limits=limits,
         classes=classes,

@@ -322,7 +322,9 @@ def _diameters(problem: SewerProblem, p: str, size: Size) -> tuple[float, float]
         return size.diameter, size.diameter
     runs = (list(run) for _, run in groupby(case.catalog, lambda s: (s.max_fill, s.min_velocity)))
     run = next(run for run in runs if size in run)
-    return max(run[0].diameter, min(case.limits.min_diameter, size.diameter)), run[-1].diameter
+    return max(run[0].diameter, min(case.min_diameter(problem.pipes[p]), size.diameter)), run[
+        -1
+    ].diameter
 
 
 def _start_from(model: Model, problem: SewerProblem, start: Mapping[str, PipeProfile]) -> None:

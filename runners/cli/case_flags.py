@@ -16,7 +16,7 @@ from pipeopt.data.formats.design_csv import read_design_noting
 from pipeopt.data.loading import load_with
 from pipeopt.data.schema.sewer_rules import RULES
 from pipeopt.runners.cli.arguments import Plugins, split_names
-from pipeopt.runners.cli.terminal import say, warn
+from pipeopt.runners.cli.terminal import progress_line, say, warn
 
 _LIMITS = (
     "min_pressure",
@@ -100,6 +100,10 @@ class CaseSource:
             "Design an EPANET model for one time, or for peak (default: for its whole run).",
         ),
     ] = None
+    default_depth: Annotated[
+        str | None,
+        _flag("M", "The depth of each node of a SWMM model whose MaxDepth is 0, in metres."),
+    ] = None
     encoding: Annotated[
         str | None, _flag("NAME", "The encoding of text files that are not UTF-8, such as cp1251.")
     ] = None
@@ -108,7 +112,8 @@ class CaseSource:
 
     def open(self) -> Case:
         load_plugins(self.plugins)
-        case = self.load()
+        with progress_line(f"reading {self.case_name}"):
+            case = self.load()
         warn(*case.warnings)
         for assumption in case.assumptions:
             say(f"note: {assumption}", sys.stderr)
@@ -120,7 +125,14 @@ class CaseSource:
         )
         changes = [*self._changes(), *more]
         return load_with(
-            self.case_name, changes, self.catalog, keep, parallel, self.at, self.encoding
+            self.case_name,
+            changes,
+            self.catalog,
+            keep,
+            parallel,
+            self.at,
+            self.encoding,
+            self.default_depth,
         )
 
     def _changes(self) -> Iterator[tuple[str, str, object]]:

@@ -12,6 +12,7 @@ from pipeopt.data import Case, InputError
 from pipeopt.data.errors import UnfitError, counted
 from pipeopt.data.files.scratch import ScratchError
 from pipeopt.runners.experiments.method_solver_grid import check_options, options_of, pairs_of
+from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.registry import adopt
 from pipeopt.runners.methods.selection import compared_by_default
 from pipeopt.runners.methods.spec import Method
@@ -67,7 +68,14 @@ class _Run(NamedTuple):
     def perform(self, case: Case, progress: Callable[[str], None] | None = None) -> Result:
         adopt(self.method)
         try:
-            return solve(case, self.method.name, self.solver, progress=progress, **self.keywords)
+            return solve(
+                case,
+                self.method.name,
+                self.solver,
+                progress=progress,
+                run_swmm=False,
+                **self.keywords,
+            )
         except (UnfitError, ScratchError) as unfit:
             return self.skipped(case, str(unfit))
 
@@ -89,6 +97,7 @@ def solve_each(
     lp_bound: bool = False,
 ) -> list[Result]:
     check_arguments(case, time_limit, gap)
+    case = kind_of(case).designable(case)
     pairs = pairs_of(compared_by_default(case) if methods is None else methods, solvers)
     if solver_options:
         check_options(pairs, solver_options)
@@ -125,7 +134,8 @@ def solve_each(
             results[index] = replace(result, notes=(*result.notes, stated))
         if run.method.is_plugin:
             results[index] = _unless_refuted(results[index], results)
-    return results
+    # These runs come last, since no method's time limit may cut them short.
+    return [kind_of(case).engine_review(result, progress) for result in results]
 
 
 def _in_sequence(case: Case, runs: Sequence[_Run], tell: Callable[[str], None]) -> _FinishedRuns:

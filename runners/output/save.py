@@ -25,6 +25,7 @@ from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.output.report import report
 from pipeopt.runners.results import comparison_tables, spreadsheet_tables
 from pipeopt.runners.results.result import Result
+from pipeopt.runners.results.result_data import SWMM_TABLES
 
 Files = dict[str, bytes | None]
 """The content of each file. None deletes a file that only an earlier result had."""
@@ -232,7 +233,7 @@ def _stale_files(folder: Path) -> Files:
         earlier = json.loads((folder / "result.json").read_bytes())
         names = [*earlier["details"], *(["pumps"] if earlier.get("pumps") else [])]
         names += ["loads", "nodes_by_load", "pipes_by_load"] if earlier.get("loads") else []
-        names += [name for name in ("period", "tanks") if earlier.get(name)]
+        names += [name for name in ("period", "tanks", *SWMM_TABLES) if earlier.get(name)]
         names += ["pressure_series", "level_series"] if earlier.get("series") else []
         return {f"{name}.csv": None for name in names if str(name).isidentifier()}
     return {}

@@ -25,6 +25,7 @@ def sweep(
     catalog: str | os.PathLike[str] | None = None,
     settings: Mapping[str, object] | None = None,
     at: str | None = None,
+    default_depth: float | str | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
     seed: int | None = None,
@@ -37,8 +38,8 @@ def sweep(
 ) -> pd.DataFrame:
     """Run every combination of case, value, method and solver, and return one row for each.
 
-    Without `methods`, each case uses its default method. `catalog`, `settings` and `at` are those
-    of `load`.
+    Without `methods`, each case uses its default method. `catalog`, `settings`, `at` and
+    `default_depth` are those of `load`.
     `vary` gives lists of values for settings, such as `{"limits.min_pressure_m": [25, 30]}`, or for
     `time_limit`, `gap` and the methods' options. With `out`, runs finished there are not repeated.
     If `out` ends in `.tex`, it gets a LaTeX table, and the runs are kept in a folder beside it.
@@ -47,8 +48,8 @@ def sweep(
 
     def load(given: Given, changes: Sequence[Change]) -> Case:
         if not isinstance(given, Case):
-            return load_with(given, [*fixed, *changes], catalog, (), (), at, None)
-        if fixed or changes or catalog or at:
+            return load_with(given, [*fixed, *changes], catalog, (), (), at, None, default_depth)
+        if fixed or changes or catalog or at or default_depth is not None:
             raise InputError("to change a case's settings, give its name or path and not a Case")
         return given
 

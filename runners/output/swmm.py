@@ -3,10 +3,7 @@
 from collections.abc import Collection
 
 from pipeopt.data.formats.inp_output import InpOutput
-from pipeopt.data.formats.swmm.routing import needs_dynamic_wave, with_falls
-from pipeopt.data.formats.swmm.topology import Layout
-from pipeopt.data.formats.swmm.write_back import patched_swmm
-from pipeopt.data.formats.swmm.write_new import new_swmm
+from pipeopt.data.formats.swmm.designed_model import designed_model
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.runners.results.result import Result
 from pipeopt.runners.verify.common import Row
@@ -22,11 +19,7 @@ def swmm_model(
     designed = {pipe["id"]: pipe["segments"] for pipe in result.to_dict()["pipes"]}
     if case.original is None:
         designed |= _existing_pipes(case, result)
-    segments = with_falls(case, designed)
-    dynamic_wave = dynamic_wave or needs_dynamic_wave(designed)
-    if isinstance(case.original, Layout):
-        return patched_swmm(case, case.original, segments, dynamic_wave, taken)
-    return new_swmm(case, segments, dynamic_wave)
+    return designed_model(case, designed, dynamic_wave, taken)
 
 
 def _existing_pipes(case: SewerCase, result: Result) -> dict[str, list[Row]]:

@@ -77,7 +77,8 @@ class EditableModel:
         if self._fixed_flows:
             outcome = without_proof(outcome, self._fixed_flows)
         result = with_advice(certify(self.case, self._method, outcome, budget), bool(self._steady))
-        return timed(result, budget, time_limit)
+        result = timed(result, budget, time_limit)
+        return cast(Result, kind_of(self.case).engine_review(result, progress))
 
     def write(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write a `.mps`, `.lp` or `.nl` file and any files of names, and return their paths."""
@@ -95,6 +96,7 @@ class EditableModel:
 def build(case: Case, method: str | None = None, **options: object) -> EditableModel:
     """Build the model of `method`. It keeps every size that a new constraint could call for."""
     check_arguments(case, None, None)
+    case = kind_of(case).designable(case)
     if case.simulation and case.simulation.engine_only:
         raise UnfitError(
             f"{case.name} has no single optimisation model, because only EPANET can calculate its "

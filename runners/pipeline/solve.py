@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import cast
 
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
@@ -37,16 +38,19 @@ def solve(
     progress: Callable[[str], None] | None = None,
     solver_options: Mapping[str, object] | None = None,
     lp_bound: bool = False,
+    run_swmm: bool = True,
     **options: object,
 ) -> Result:
     """Design `case`, by default with the best method for one catalogue size per pipe.
 
     `time_limit` is in wall-clock seconds, `gap` is relative, and `progress` is called with a
     line of text now and then. `lp_bound` also solves the LP relaxation of the method's model, after
-    the run. `options` are the method's own. Raises `InputError` if the method, solver or an option
+    the run. `run_swmm=False` saves the run of a SWMM model with its design.
+    `options` are the method's own. Raises `InputError` if the method, solver or an option
     does not fit. An infeasible case is a result, not an error.
     """
     check_arguments(case, time_limit, gap)
+    case = kind_of(case).designable(case)
     chosen = default_method(case, solver, options) if method is None else method_named(method)
     _check_options(chosen, options)
     require_support(chosen, case)
@@ -90,6 +94,7 @@ def solve(
     result = timed(result, budget, time_limit or default)
     if chosen.is_plugin:
         result = replace(result, notes=(*result.notes, *contradictions(result)))
+    result = kind_of(case).engine_review(result, progress, run_swmm)
     return _with_lp_bound(result, options, time_limit) if lp_bound else result
 
 
@@ -119,13 +124,15 @@ def check(case: Case, design: Design) -> Result:
         raise InputError(
             f"{case.name} is a {case.kind} case, which has no pumps, but the design has pump heads"
         )
+    if design.segments.keys() <= (part := kind_of(case).designable(case)).lengths.keys():
+        case = part
     verify = kind_of(case).verifier.load()
     started = time.monotonic()
     found = verify(case, design)
     if feasible := not found.violations:
         kind_of(case).review(case, design, found)
     priced = ["the diameters are taken as continuous, and priced by the cost curve"]
-    return Result(
+    result = Result(
         case,
         "check",
         None,
@@ -139,6 +146,7 @@ def check(case: Case, design: Design) -> Result:
         tables=found.tables,
         scope=Scope().widened_to(design),
     ).with_violations("" if feasible else "the design is not feasible", found.violations)
+    return cast(Result, kind_of(case).engine_review(result))
 
 
 def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:

@@ -10,6 +10,7 @@ from pipeopt.data import Case
 from pipeopt.data.errors import counted
 from pipeopt.data.formats.epanet.original import EpanetOriginal
 from pipeopt.data.formats.epanet.snapshot import clock
+from pipeopt.data.formats.swmm.topology import tally
 from pipeopt.runners.results import comparison_tables
 from pipeopt.runners.results.result_data import ResultData
 from pipeopt.runners.results.scope import is_bound_only
@@ -71,7 +72,7 @@ def verdict(result: ResultData) -> list[str]:
         parts.append(f"gap {percent(result.gap)}")
     parts += ["verified"] if result.verified else []
     lines = [", ".join([*parts, f"{result.seconds:.2f} s"])]
-    lines += _run_lines(result) + _solver_lines(result)
+    lines += _run_lines(result) + _swmm_lines(result) + _solver_lines(result)
     if result.design and result.costs and (result.design.lifts or result.costs.get("energy")):
         pipes, pumps, energy = map(money, result.costs.values())
         lines.append(
@@ -113,6 +114,19 @@ def _run_lines(result: ResultData) -> list[str]:
     return [line]
 
 
+def _swmm_lines(result: ResultData) -> list[str]:
+    """What was kept of a SWMM model, and how its run compares with that of its own pipes."""
+    lines = [f"kept as in the model: {tally(result.kept['reason'])}"] if len(result.kept) else []
+    if len(runs := result.swmm_runs) == 2:
+        flooded, surcharged = runs["flooded_share"], runs["surcharged_conduits"]
+        lines.append(
+            f"in SWMM it floods {flooded[0]:.2%} of the inflow and surcharges "
+            f"{counted(surcharged[0], 'conduit')} ({flooded[1]:.2%} and {surcharged[1]:,} with "
+            "the model's own pipes)"
+        )
+    return lines
+
+
 def clock_time(hours: float) -> str:
     return clock(round(3600 * hours))
 
@@ -128,6 +142,10 @@ def tables(result: ResultData, brief: bool = False) -> Titled:
     found = {title: table.drop(columns=hidden, errors="ignore") for title, table in found.items()}
     found |= {"Tanks": result.tanks, f"Pumps and valves{at}": result.pumps}
     found["Load cases"] = result.loads
+    found |= {"Runs in SWMM": result.swmm_runs, "Outfalls in SWMM": result.outfalls}
+    if not brief:
+        found |= {"Flooding in SWMM": result.flooding, "Surcharge in SWMM": result.surcharge}
+        found["Kept as in the model"] = result.kept
     found["Why this design: the binding head limits and their shadow prices"] = result.binding
     if not brief:
         own = {

@@ -15,6 +15,9 @@ from pipeopt.runners.results.scope import Scope, is_bound_only
 from pipeopt.runners.solvers.history import HistoryRow, leading_to
 from pipeopt.runners.solvers.protocol import ModelSize, Status, relative_gap
 
+SWMM_TABLES = ("kept", "swmm_runs", "outfalls", "flooding", "surcharge")
+"""The tables that only the design of a SWMM model has."""
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ResultData:
@@ -117,6 +120,31 @@ class ResultData:
         return self.tables.get("tanks", pd.DataFrame())
 
     @property
+    def kept(self) -> pd.DataFrame:
+        """The links and tanks of a SWMM model that stay as they are, each with its reason."""
+        return self.tables.get("kept", pd.DataFrame())
+
+    @property
+    def swmm_runs(self) -> pd.DataFrame:
+        """The totals of SWMM's run of the model with the `design`, and with its `own` pipes."""
+        return self.tables.get("swmm_runs", pd.DataFrame())
+
+    @property
+    def outfalls(self) -> pd.DataFrame:
+        """The peak flow at each outfall in those two runs."""
+        return self.tables.get("outfalls", pd.DataFrame())
+
+    @property
+    def flooding(self) -> pd.DataFrame:
+        """The volume that overflows at each node that floods in either run."""
+        return self.tables.get("flooding", pd.DataFrame())
+
+    @property
+    def surcharge(self) -> pd.DataFrame:
+        """For how long each conduit is full, if it is in either run."""
+        return self.tables.get("surcharge", pd.DataFrame())
+
+    @property
     def period(self) -> dict[str, Any] | None:
         """The times of an EPANET model that the design was checked for, in hours."""
         return records(self.tables["period"])[0] if "period" in self.tables else None
@@ -208,6 +236,7 @@ class ResultData:
             ],
             "period": self.period,
             "tanks": records(self.tanks),
+            **{name: records(getattr(self, name)) for name in SWMM_TABLES},
             "energy_kwh": self.energy_kwh,
             "own_energy_kwh": self.own_energy_kwh,
             "series": self.series,

@@ -1,14 +1,19 @@
 """SWMM models that were refused or misjudged, and written ones that the engine must run."""
 
 import re
+from functools import partial
 
 import pytest
 from support.engine import run_swmm
 from support.paths import FAULTS
 from support.sewers import sewer_case
 
+from pipeopt import runners
 from pipeopt.data import InputError, load
-from pipeopt.runners import save, solve
+from pipeopt.runners import save
+
+solve = partial(runners.solve, run_swmm=False)
+"""These tests run the written models themselves."""
 
 STORM = {"limits.min_cover": 1, "limits.max_fill": 0.7, "limits.max_velocity": 5}
 STORM |= {"limits.min_slope": 0.001, "cost.manhole_per_m": 300}

@@ -81,7 +81,7 @@ def litres(case):
 
 
 def written_back(case, folder, design=None):
-    result = solve(case) if design is None else check(case, design)
+    result = solve(case, run_swmm=False) if design is None else check(case, design)
     save(result, folder / "out")
     report, final = run_swmm(folder / "out" / "design.inp")
     assert "No nodes were flooded" in report
@@ -223,10 +223,10 @@ def test_a_design_below_the_outfall_is_pointed_out(read):
 @pytest.mark.parametrize(
     ("add", "message"),
     [
-        ("[CONDUITS]\n4 A B 50 0.013 0 0", "conduit '4' closes a loop with '1', '2'"),
-        ("[OUTFALLS]\nSea 5 FREE\n[CONDUITS]\n4 A Sea 50 0.013 0 0", "joins outfalls"),
-        ("[JUNCTIONS]\nW 1 2\n[PUMPS]\nP W A * ON", "line 38: pump 'P' is not modelled"),
-        ("[WEIRS]\nW A B TRANSVERSE 1 3", "weir 'W'"),
+        ("[PUMPS]\nP W A * ON", "line 36: pump 'P' ends at no node: 'W'"),
+        ("[WEIRS]\nW A B TRANSVERSE 1 3", "SWMM cannot run it: ERROR 143: Regulator W"),
+        ("[JUNCTIONS]\nD x 2\nE y 2\nF z 2", r"'D' 'x' is not .* \(the same for 'E', 'F'\)"),
+        ("[PUMPS]\nP A C *\nQ B C *\nR C Out *", r"no gravity sewer.*the flow \(3\), pump \(3\)"),
         ("[JUNCTIONS]\nD 1 2\nE 1 2\n[CONDUITS]\n4 D E 9 0.01 0 0", "'D', 'E' reach no outfall"),
         ("[CONDUITS]\n4 A Z 50 0.013 0 0", "ends at no node: 'Z'"),
         ("[JUNCTIONS]\nD 1,5 2", "'1,5' is not a number"),
@@ -262,5 +262,8 @@ def test_public_models_are_designed_and_run(external, tmp_path, name):
 
 def test_a_public_model_that_is_no_tree(external):
     folder = external / "files" / "swmm"
-    with pytest.raises(InputError, match="closes a loop"):
-        load(folder / "user4.inp", catalog=folder / "storm-catalog.csv", settings=LIMITS)
+    model = folder / "real" / "Pump_Control_Model.inp"
+    result = solve(load(model, catalog=folder / "storm-catalog.csv", settings=LIMITS))
+    assert result.verified
+    assert list(result.kept["reason"]) == ["splits the flow", "pump"]
+    assert list(result.swmm_runs["flooded_m3"]) == [0, 0]

@@ -1,118 +1,82 @@
-"""A SWMM model's design flows: its inflows if they are constant, or else the peaks of a run."""
+"""The design flows of a SWMM model, in which no conduit of the case holds water back.
 
-import json
+A conduit's flow is the peak of what drains into its tree above it, plus the peak of each kept link
+that discharges there. The first comes from a run of the trees alone, unless the inflows are
+constant. The second comes from runs of the whole model, in which the structures work.
+"""
+
 import math
-import re
-import shutil
-import subprocess
-import sys
+from collections import defaultdict
 from collections.abc import Mapping
-from importlib.util import find_spec
-from pathlib import Path
 from typing import NamedTuple
 
-from pipeopt.data.errors import Findings, InputError
-from pipeopt.data.files.scratch import scratch_folder
-from pipeopt.data.formats.inp_output import Patch, Row, section_lines
-from pipeopt.data.formats.swmm import run_script
-from pipeopt.data.formats.swmm.external_files import references
-from pipeopt.data.formats.swmm.topology import USUAL_ROUGHNESS, Layout, key, number
-from pipeopt.data.units import UNITS
+from pipeopt.data.errors import InputError
+from pipeopt.data.formats.inp_output import InpOutput, Patch, Row
+from pipeopt.data.formats.swmm import engine
+from pipeopt.data.formats.swmm.layout import (
+    LINK_SECTIONS,
+    NODE_SECTIONS,
+    USUAL_ROUGHNESS,
+    Layout,
+    Link,
+    key,
+)
 
-_REBUILT = ("JUNC", "STORAGE", "OUTFALL", "CONDUIT", "XSECT", "LOSS", "REPORT")
-_DROPPED_OPTIONS = ("TEMPDIR", "REPORT_START")
-"""The engine keeps peaks only from the start of its report."""
+_NETWORK = (*NODE_SECTIONS, *LINK_SECTIONS, "XSECT", "LOSS", "CONTROL", "INLET_USAGE")
 _SLOPES = (0.001, 0.1)
+_FLATTEST = 0.0002
+"""The slope for which a flatter conduit is enlarged, where it must stay at its own levels."""
 _CAPACITY_RATIO = 2.0
 """An enlarged pipe's capacity divided by its flow. A much larger pipe would flatten the peak."""
 _MAX_RUNS = 6
 
 
 class Peaks(NamedTuple):
-    """The peak flows of a run, in the model's unit."""
+    """Peak flows, in the model's unit."""
 
     conduits: dict[str, float]
     manholes: dict[str, float]
     """The peak lateral inflow at each manhole."""
-    floods: bool
 
 
-def constant_inflows(layout: Layout, findings: Findings) -> dict[str, float] | None:
-    """By node, in the model's unit. None if anything varies with time."""
-    inp = layout.inp
-    uses_files = any(key(line.words[0]) == "USE" for line in inp.rows("FILE"))
-    if uses_files or inp.rows("SUBCATCHMENT", "RDII"):
-        return None
-    totals: dict[str, float] = {}
-    for section, position in (("DWF", 2), ("INFLOW", 6)):
-        # A later line for a node replaces an earlier one.
-        lines = {key(row.words[0]): row for row in inp.rows(section) if key(row.word(1)) == "FLOW"}
-        for node, line in lines.items():
-            if any(line.words[position + 1 :]) or (section == "INFLOW" and line.word(2)):
-                return None
-            if node not in layout.nodes:
-                findings.fault(inp.place(line), f"{line.words[0]!r} is not a node")
-            flow = number(inp, line, position, "the inflow", findings, "0")
-            totals[node] = totals.get(node, 0.0) + flow
-    return None if any(flow < 0 for flow in totals.values()) else totals
+def accumulated(layout: Layout, inflows: Mapping[str, float]) -> dict[str, float]:
+    """For each conduit, the sum of these inflows at the nodes above it in its tree."""
+    above = defaultdict(float, inflows)
+    for conduit in reversed(layout.conduits.values()):
+        above[conduit.lower] += above[conduit.upper]
+    return {name: above[conduit.upper] for name, conduit in layout.conduits.items()}
 
 
-def check_runnable(layout: Layout, findings: Findings) -> None:
-    inp = layout.inp
-    if find_spec("swmm") is None or find_spec("swmm.toolkit") is None:
-        findings.fault(
-            inp.path.name, "its flows come from a run, which needs: pip install 'pipeopt[swmm]'"
-        )
-    for file in references(inp):
-        if key(file.line.word(1)) == "HOTSTART":
-            findings.warn(inp.place(file.line), "the run for design flows has no hot start")
-        elif file.path is None:
-            findings.fault(inp.place(file.line), f"the {file.what} {file.name!r} is missing")
-
-
-def peak_flows(layout: Layout) -> Peaks:
-    """Run the model with enlarged pipes. A first run without routing gives their sizes."""
-    with scratch_folder() as folder:
-        rest = _without_network(layout, folder)
-        huge = dict.fromkeys(layout.conduits, 1e5 / UNITS["flow"][layout.flow_unit])
-        peaks = _run(layout, folder, rest + _network(layout, "STEADY", huge))
-        capacity = {conduit: _CAPACITY_RATIO * peak for conduit, peak in peaks.conduits.items()}
-        for _ in range(_MAX_RUNS):
-            peaks = _run(layout, folder, rest + _network(layout, "KINWAVE", capacity))
-            if not peaks.floods:
-                return peaks
-            capacity = {conduit: _CAPACITY_RATIO * flow for conduit, flow in capacity.items()}
+def peaks_of_trees(layout: Layout) -> Peaks:
+    """Run the trees with enlarged pipes. A first run without routing gives their sizes."""
+    huge = dict.fromkeys(layout.conduits, 1e5 / layout.flow_size)
+    capacity = _peaks(layout, engine.run(layout, _trees(layout, "STEADY", huge))).conduits
+    for _ in range(_MAX_RUNS):
+        capacity = {conduit: _CAPACITY_RATIO * flow for conduit, flow in capacity.items()}
+        run = engine.run(layout, _trees(layout, "KINWAVE", capacity))
+        if not any(run.nodes[conduit.upper].flooded for conduit in layout.conduits.values()):
+            return _peaks(layout, run)
     raise InputError(f"{layout.inp.path.name}: still floods with its pipes enlarged")
 
 
-def _without_network(layout: Layout, folder: Path) -> str:
-    """The model's text without its network, and with the same line numbers.
+def _peaks(layout: Layout, run: engine.Run) -> Peaks:
+    peaks, entering, arriving = {}, {}, dict.fromkeys(layout.nodes, 0.0)
+    for name, pipe in reversed(layout.conduits.items()):
+        total, own, *_ = run.nodes[pipe.upper]
+        # The routing overshoots at a sudden rise, but no flow exceeds the peaks that feed it.
+        peaks[name] = min(total, max(own, 0.0) + arriving[pipe.upper])
+        entering[pipe.upper] = own
+        arriving[pipe.lower] += peaks[name]
+    return Peaks(peaks, entering)
 
-    It reads copies of its input files under plain names, and writes no files.
-    """
-    inp, patch = layout.inp, Patch(layout.inp)
-    copies: dict[Path, str] = {}
-    for file in references(inp):
-        if file.path is not None:
-            if file.path not in copies:
-                copies[file.path] = f"file{len(copies)}.dat"
-                shutil.copyfile(file.path, folder / copies[file.path])
-            patch.put(file.line, {file.position: copies[file.path]})
-    for line in inp.rows("LID_USAGE"):
-        if len(line.words) > 8:
-            patch.put(line, {8: "*"})
-    files = [
-        f for f in inp.rows("FILE") if key(f.words[0]) != "USE" or key(f.word(1)) == "HOTSTART"
-    ]
-    options = [line for name, line in layout.options.items() if name.startswith(_DROPPED_OPTIONS)]
-    for line in (*inp.rows(*_REBUILT), *files, *options):
+
+def _trees(layout: Layout, routing: str, capacity: Mapping[str, float]) -> InpOutput:
+    """The model with no links but enlarged pipes, which keep the model's slopes where possible."""
+    nodes, patch = layout.nodes, Patch(layout.inp)
+    # The engine keeps peaks only from the start of its report.
+    late = (line for name, line in layout.options.items() if name.startswith("REPORT_START"))
+    for line in (*layout.inp.rows(*_NETWORK), *late):
         patch.drop(line)
-    return re.sub(r"\r\n?", "\n", patch.text()) + "\n"
-
-
-def _network(layout: Layout, routing: str, capacity: Mapping[str, float]) -> str:
-    """The network with enlarged pipes, which keep the model's slopes where possible."""
-    metres, nodes = layout.length_size, layout.nodes
     invert = {name: node.invert for name, node in nodes.items()}
     conduits: list[Row] = []
     shapes: list[Row] = []
@@ -120,12 +84,11 @@ def _network(layout: Layout, routing: str, capacity: Mapping[str, float]) -> str
         fall = nodes[pipe.upper].invert - nodes[pipe.lower].invert
         slope = min(max(fall / pipe.length, _SLOPES[0]), _SLOPES[1])
         invert[pipe.upper] = invert[pipe.lower] + slope * pipe.length
-        flow = capacity[name] * UNITS["flow"][layout.flow_unit]
-        roughness = pipe.roughness if pipe.roughness > 0 else USUAL_ROUGHNESS
-        diameter = (4 ** (5 / 3) / math.pi * roughness * flow / math.sqrt(slope)) ** (3 / 8)
         ends = (nodes[pipe.upper].id, nodes[pipe.lower].id)
-        conduits.append((pipe.id, *ends, pipe.length, roughness, 0, 0))
-        shapes.append((pipe.id, "CIRCULAR", max(diameter, 0.1) / metres, 0, 0, 0))
+        conduits.append((pipe.id, *ends, pipe.length, _roughness(pipe), 0, 0))
+        shapes.append(
+            (pipe.id, "CIRCULAR", _diameter(layout, pipe, capacity[name], slope), 0, 0, 0)
+        )
     options = {"FLOW_ROUTING": routing, "LINK_OFFSETS": "DEPTH", "MIN_SLOPE": 0}
     options |= {"IGNORE_ROUTING": "NO", "IGNORE_QUALITY": "YES", "ALLOW_PONDING": "NO"}
     sections: dict[str, list[Row]] = {
@@ -135,27 +98,73 @@ def _network(layout: Layout, routing: str, capacity: Mapping[str, float]) -> str
         "CONDUITS": conduits,
         "XSECTIONS": shapes,
     }
-    return "\n".join(section_lines(sections)) + "\n"
+    for section, rows in sections.items():
+        for row in rows:
+            patch.append(section, row)
+    return engine.saved(patch)
 
 
-def _run(layout: Layout, folder: Path, text: str) -> Peaks:
-    (folder / "model.inp").write_text(text, encoding="utf-8")
-    done = subprocess.run(
-        [sys.executable, "-P", run_script.__file__], cwd=folder, capture_output=True
-    )
-    if done.returncode:
-        report = folder / "model.rpt"
-        said = report.read_text("utf-8", "replace") if report.exists() else ""
-        errors = re.findall(r"ERROR \d+:.*", said) or [f"it stopped with status {done.returncode}"]
-        name = layout.inp.path.name
-        raise InputError(*(f"{name}: SWMM cannot run it: {error.strip(' :')}" for error in errors))
-    found = json.loads((folder / "peaks.json").read_text())
-    peaks, entering, arriving = {}, {}, dict.fromkeys(layout.nodes, 0.0)
-    for (name, pipe), (total, own, _) in reversed(
-        [*zip(layout.conduits.items(), found, strict=True)]
-    ):
-        # The routing overshoots at a sudden rise, but no flow exceeds the peaks that feed it.
-        peaks[name] = min(total, max(own, 0.0) + arriving[pipe.upper])
-        entering[pipe.upper] = own
-        arriving[pipe.lower] += peaks[name]
-    return Peaks(peaks, entering, any(floods for _, _, floods in found))
+def _roughness(pipe: Link) -> float:
+    return pipe.roughness if pipe.roughness > 0 else USUAL_ROUGHNESS
+
+
+def _diameter(layout: Layout, pipe: Link, capacity: float, slope: float) -> float:
+    """The diameter of a full pipe with this capacity, by Manning's formula."""
+    conveyance = _roughness(pipe) * max(capacity, 0.0) * layout.flow_size / math.sqrt(slope)
+    return float(max((4 ** (5 / 3) / math.pi * conveyance) ** (3 / 8), 0.1) / layout.length_size)
+
+
+def with_structures(layout: Layout, own: Peaks) -> tuple[dict[str, float], engine.Run]:
+    """Add what the kept links discharge: the most in the model, or with its conduits enlarged.
+
+    Also returns the last run with enlarged conduits.
+    """
+    fed: dict[str, float] = {}
+    sized_for: dict[str, float] = {}
+    run = engine.run(layout, engine.unchanged(layout), watch=True)
+    for _ in range(_MAX_RUNS):
+        fed = {n: max(flow, fed.get(n, 0.0)) for n, flow in _discharges(layout, run, own).items()}
+        flows = {n: own.conduits[n] + flow for n, flow in accumulated(layout, fed).items()}
+        if sized_for and all(flows[n] <= _CAPACITY_RATIO * sized_for[n] + 1e-6 for n in flows):
+            break
+        sized_for = flows
+        run = run_enlarged(layout, flows)
+    return flows, run
+
+
+def under_backwater(layout: Layout, enlarged: engine.Run) -> list[Link]:
+    """The conduits over whose crowns the water stands, although no pipe of the case holds it."""
+
+    def is_drowned(conduit: Link, node: str) -> bool:
+        water = layout.nodes[node].invert + enlarged.nodes[node].peak_depth
+        return layout.has_backwater and water > layout.level(conduit, node) + layout.height(conduit)
+
+    replaced = (conduit for name, conduit in layout.conduits.items() if name not in layout.kept)
+    return [c for c in replaced if is_drowned(c, c.upper) and is_drowned(c, c.lower)]
+
+
+def _discharges(layout: Layout, run: engine.Run, own: Peaks) -> dict[str, float]:
+    """By node, the sum of the peaks that kept links and street inlets discharge into it."""
+    found: dict[str, float] = defaultdict(float)
+    for name, link in layout.feeders.items():
+        lowest, highest = run.ranges[name]
+        # A pump never runs backwards, and may start and stop between two samples.
+        burst = run.links[name].peak_flow if link.kind == "PUMP" else 0.0
+        found[link.lower] += max(-lowest if link.backwards else highest, burst)
+    for node in {key(line.word(2)) for line in layout.inp.rows("INLET_USAGE")} & run.nodes.keys():
+        found[node] += max(run.nodes[node].peak_lateral_inflow - own.manholes.get(node, 0.0), 0.0)
+    return found
+
+
+def run_enlarged(layout: Layout, flows: Mapping[str, float]) -> engine.Run:
+    """Run the whole model, in which each conduit of the case has ample room for its flow."""
+    patch = Patch(layout.inp)
+    for name, pipe in layout.conduits.items():
+        slope = min(max(layout.fall(pipe) / pipe.length, _FLATTEST), _SLOPES[1])
+        diameter = _diameter(layout, pipe, _CAPACITY_RATIO * flows[name], slope)
+        if name not in layout.shapes:
+            patch.add("XSECTIONS", (pipe.id, "CIRCULAR", diameter, 0, 0, 0))
+        elif diameter > layout.height(pipe):
+            patch.put(pipe.line, {4: _roughness(pipe)})
+            patch.put(layout.shapes[name], {1: "CIRCULAR", 2: diameter, 3: 0, 4: 0, 5: 0})
+    return engine.run(layout, engine.saved(patch), watch=True)

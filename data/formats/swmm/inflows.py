@@ -1,11 +1,32 @@
-"""The highest inflows that a SWMM model's patterns and time series give at any date."""
+"""The inflows that a SWMM model states: constant ones, and the peaks of those that vary."""
 
 import re
 from collections import defaultdict
 from math import prod
 
+from pipeopt.data.errors import Findings
 from pipeopt.data.formats.inp_text import Line
-from pipeopt.data.formats.swmm.topology import Layout, key, number_or_zero
+from pipeopt.data.formats.swmm.layout import Layout, fault_at, key, number, number_or_zero
+
+
+def constant_inflows(layout: Layout, findings: Findings) -> dict[str, float] | None:
+    """By node, in the model's unit. None if anything varies with time."""
+    inp = layout.inp
+    uses_files = any(key(line.words[0]) == "USE" for line in inp.rows("FILE"))
+    if uses_files or inp.rows("SUBCATCHMENT", "RDII"):
+        return None
+    totals: dict[str, float] = {}
+    for section, position in (("DWF", 2), ("INFLOW", 6)):
+        # A later line for a node replaces an earlier one.
+        lines = {key(row.words[0]): row for row in inp.rows(section) if key(row.word(1)) == "FLOW"}
+        for node, line in lines.items():
+            if any(line.words[position + 1 :]) or (section == "INFLOW" and line.word(2)):
+                return None
+            if node not in layout.nodes:
+                fault_at(inp, line, "unknown node", f"{line.words[0]!r} is not a node", findings)
+            flow = number(inp, line, position, "the inflow", findings, "0")
+            totals[node] = totals.get(node, 0.0) + flow
+    return None if any(flow < 0 for flow in totals.values()) else totals
 
 
 def highest_inflows(layout: Layout) -> dict[str, float]:

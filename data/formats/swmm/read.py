@@ -1,27 +1,30 @@
-"""Reads a SWMM model as a sewer case, in which every conduit is designed as new."""
+"""Reads a SWMM model as a sewer case: the gravity trees between the links that stay as they are."""
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 
-from pipeopt.data.errors import Findings, listing
-from pipeopt.data.files.table import Cell, Table, tidied
+from pipeopt.data.errors import Findings, InputError, counted, listing
+from pipeopt.data.files.table import tidied
 from pipeopt.data.formats.inp_text import InpFile
 from pipeopt.data.formats.input_file import InputFile
 from pipeopt.data.formats.swmm import design_flows
+from pipeopt.data.formats.swmm.case_tables import case_tables, fixed_levels, ground_levels
+from pipeopt.data.formats.swmm.engine import Run, check_runnable
 from pipeopt.data.formats.swmm.external_files import references
-from pipeopt.data.formats.swmm.inflows import highest_inflows
-from pipeopt.data.formats.swmm.topology import (
+from pipeopt.data.formats.swmm.inflows import constant_inflows, highest_inflows
+from pipeopt.data.formats.swmm.layout import (
     USUAL_ROUGHNESS,
     Layout,
     key,
     number_or_zero,
     read_layout,
 )
+from pipeopt.data.formats.swmm.topology import divide, tally
 from pipeopt.data.schema import columns
 from pipeopt.data.schema.raw_case import RawCase
-from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.request import Request, select
-from pipeopt.data.schema.settings import Settings, apply_entries
+from pipeopt.data.schema.settings import Settings
 from pipeopt.data.schema.sewer_rules import RULES
 
 
@@ -41,148 +44,126 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
             "--set limits.min_cover=1 --set limits.max_fill=0.8 --max-velocity 4",
         )
     layout = read_layout(inp, findings)
-    rough = [conduit for conduit in layout.conduits.values() if conduit.roughness > 0]
-    roughnesses = Counter(c.roughness for c in [*filter(layout.has_own_roughness, rough)] or rough)
-    commonest = max(roughnesses, key=roughnesses.__getitem__, default=USUAL_ROUGHNESS)
-    headloss = {"law": "manning", "roughness": commonest}
+    divide(layout, request.keep, findings)
+    headloss = {"law": "manning", "roughness": _roughness(layout, request, findings)}
     settings = Settings(name, {"kind": "sewer", "title": inp.title, "headloss": headloss})
     inputs = [inp.path, *(file.path for file in references(inp) if file.path)]
     raw_case = RawCase(inp.path.stem, settings, {}, findings, request, inputs, original=layout)
-    ground = _ground(layout, raw_case)
-    inflows = design_flows.constant_inflows(layout, findings)
-    if inflows is None:
-        design_flows.check_runnable(layout, findings)
+    ground = ground_levels(layout, raw_case)
+    inflows = constant_inflows(layout, findings)
+    if inflows is None or layout.outside:
+        check_runnable(inp, "its flows come from a run, which", findings)
+        for line in (line for line in inp.rows("FILE") if key(line.word(1)) == "HOTSTART"):
+            if key(line.words[0]) == "USE":
+                findings.warn(inp.place(line), "the run for design flows has no hot start")
     if findings.faults:
         return raw_case
 
-    peaks: dict[str, float] = {}
-    source = "the model's own inflows"
-    if inflows is None:
-        peaks = _peaks_of_a_run(layout, findings)
-        source = "the peaks of a run of the model, with its pipes enlarged so that nothing floods"
-    raw_case.assumptions.insert(0, f"design flows are {source}")
-    raw_case.tables = _tables(layout, ground, inflows or {}, peaks)
+    flows = _design_flows(layout, inflows, raw_case)
+    raw_case.tables = case_tables(layout, ground, {} if flows else inflows or {}, flows)
     outfalls = (node for node in layout.nodes.values() if node.kind == "OUTFALL")
     raw_case.own_inverts = {tidied(node.id): node.invert * layout.length_size for node in outfalls}
-    for _, entry in request.edits.get("nodes", ()) if peaks else ():
-        if entry.field_in(columns.SEWER_TABLES["nodes"]) == "inflow":
-            findings.fault(
-                entry.where, "the flows come from a run; --set pipes.ID.flow changes one"
-            )
-    if len(roughnesses) > 1 and not request.settings_in("headloss"):
-        findings.warn(
-            name,
-            f"Manning's n varies from {min(roughnesses):g} to {max(roughnesses):g}; every new pipe "
-            "gets the "
-            f"most common value, {commonest:g}, unless --set headloss.roughness gives another",
+    raw_case.kept_nodes = {tidied(layout.nodes[name].id) for name in fixed_levels(layout)[0]}
+    if layout.kept:
+        raw_case.assumptions.append(
+            f"{counted(len(layout.kept), 'link')} of {len(layout.links):,} will stay as in the "
+            f"model: {tally(layout.kept.values())}"
         )
-    elif not roughnesses and not request.settings_in("headloss"):
-        findings.warn(
-            name,
-            f"no conduit has a Manning's n of its own; every new pipe gets {commonest:g}, "
-            "unless --set headloss.roughness gives another",
-        )
-    _warn_of_changes(layout, peaks, raw_case)
+    _warn_of_changes(layout, flows, raw_case.findings)
+    _refuse_moved_nodes(layout, raw_case)
+    _check_request(raw_case, has_given_flows=bool(flows))
     return raw_case
 
 
-def _peaks_of_a_run(layout: Layout, findings: Findings) -> dict[str, float]:
-    peaks, highest = design_flows.peak_flows(layout), highest_inflows(layout)
-    missed = (
-        node for node, seen in peaks.manholes.items() if highest.get(node, 0) > 1.05 * abs(seen)
-    )
+def _roughness(layout: Layout, request: Request, findings: Findings) -> float:
+    """Manning's n of new pipes, which is the most common one of the conduits that they replace."""
+    replaced = [c for name, c in layout.conduits.items() if name not in layout.kept]
+    rough = [conduit for conduit in replaced if conduit.roughness > 0]
+    roughnesses = Counter(c.roughness for c in [*filter(layout.has_own_roughness, rough)] or rough)
+    commonest = max(roughnesses, key=roughnesses.__getitem__, default=USUAL_ROUGHNESS)
+    if replaced and len(roughnesses) != 1 and not request.settings_in("headloss"):
+        choice = "no conduit has a Manning's n of its own; every new pipe gets"
+        if roughnesses:
+            choice = (
+                f"Manning's n varies from {min(roughnesses):g} to {max(roughnesses):g}; "
+                "every new pipe gets the most common value,"
+            )
+        findings.warn(
+            layout.inp.path.name,
+            f"{choice} {commonest:g}, unless --set headloss.roughness gives another",
+        )
+    return commonest
+
+
+def _design_flows(
+    layout: Layout, inflows: Mapping[str, float] | None, raw_case: RawCase
+) -> dict[str, float]:
+    """By conduit, in the model's unit. It is empty where the nodes' inflows say all."""
+    if inflows is None:
+        own = design_flows.peaks_of_trees(layout)
+        _warn_of_missed_peaks(layout, own.manholes, raw_case.findings)
+        source = "the peaks of a run of the model, with its pipes enlarged so that nothing floods"
+    else:
+        own = design_flows.Peaks(design_flows.accumulated(layout, inflows), dict(inflows))
+        source = "the model's own inflows"
+    flows = own.conduits if inflows is None or layout.outside else {}
+    if layout.is_fed_by_structures:
+        flows, enlarged = design_flows.with_structures(layout, own)
+        source += ", plus the peak that each kept link discharges in a run"
+        _keep_sizes_under_backwater(layout, enlarged, raw_case)
+    elif flows and layout.has_backwater and (layout.outside or layout.drowned_outfalls):
+        # The flows do not need this run. If it fails, the run of the design will say why.
+        with suppress(InputError):
+            enlarged = design_flows.run_enlarged(layout, flows)
+            _keep_sizes_under_backwater(layout, enlarged, raw_case)
+    raw_case.assumptions.insert(0, f"design flows are {source}")
+    return flows
+
+
+def _keep_sizes_under_backwater(layout: Layout, enlarged: Run, raw_case: RawCase) -> None:
+    raw_case.own_diameters = {
+        tidied(conduit.id): layout.equivalent_diameter(conduit) * layout.length_size
+        for conduit in design_flows.under_backwater(layout, enlarged)
+    }
+    if names := listing(raw_case.own_diameters):
+        raw_case.assumptions.append(
+            f"water backs up above the crowns of conduits {names}, so none becomes smaller"
+        )
+
+
+def _warn_of_missed_peaks(layout: Layout, seen: Mapping[str, float], findings: Findings) -> None:
+    highest = highest_inflows(layout)
+    missed = (node for node, peak in seen.items() if highest.get(node, 0) > 1.05 * abs(peak))
     if names := listing(layout.nodes[node].id for node in missed):
         findings.warn(
             layout.inp.path.name,
             f"the patterns or time series of nodes {names} peak outside the model's run, so the "
             "design flows are below those peaks; change START_DATE or END_DATE to include them",
         )
-    return peaks.conduits
 
 
-def _ground(layout: Layout, raw_case: RawCase) -> dict[str, float]:
-    """The ground level of each node that has a conduit, in the model's unit."""
-    nodes, conduits = layout.nodes, layout.conduits.values()
-    used = {end for conduit in conduits for end in (conduit.upper, conduit.lower)}
-    ground = {name: n.invert + n.depth for name, n in nodes.items() if name in used and n.depth}
-    by_id = {tidied(nodes[name].id): name for name in used}
-    for pattern, entry in raw_case.request.edits.get("nodes", ()):
-        # Errors in these are reported when the table is read.
-        record = Record("", {})
-        apply_entries(record, [entry], columns.SEWER_TABLES["nodes"], Findings())
-        for each in select([pattern], by_id, "", Findings()) if "ground" in record.values else ():
-            ground[by_id[each]] = record.values["ground"] / layout.length_size
-
-    borrowed = []
-    for conduit in conduits:
-        upper = nodes[conduit.upper]
-        if conduit.upper not in ground and upper.kind != "DIVIDER":
-            raw_case.findings.fault(
-                layout.inp.place(upper.line),
-                f"node {upper.id!r} has a MaxDepth of 0, so its ground level is unknown; "
-                f"give it one, or --set 'nodes.{upper.id}.ground_{layout.length_unit}=LEVEL'",
-            )
-        elif conduit.lower not in ground and nodes[conduit.lower].kind == "OUTFALL":
-            ground[conduit.lower] = ground.get(conduit.upper, 0.0)
-            borrowed.append(nodes[conduit.lower].id)
-    if borrowed:
-        raw_case.assumptions.append(
-            f"outfalls {listing(borrowed)} take the ground level of the manhole above them"
-        )
-    if alone := listing(node.id for name, node in nodes.items() if name not in used):
-        raw_case.assumptions.append(f"nodes {alone} have no conduit, so they are left out")
-    return ground
-
-
-def _tables(
-    layout: Layout,
-    ground: Mapping[str, float],
-    inflows: Mapping[str, float],
-    peaks: Mapping[str, float],
-) -> dict[str, Table]:
-    length, flow = layout.length_unit, layout.flow_unit
-    points = {key(line.words[0]): line for line in layout.inp.rows("COORD")}
-    nodes: list[tuple[int, list[Cell]]] = [
-        (0, ["id", f"ground_{length}", f"inflow_{flow}", "x", "y"])
-    ]
-    for name, node in layout.nodes.items():
-        if name in ground:
-            inflow = inflows.get(name, "") if node.kind != "OUTFALL" else ""
-            try:
-                point: list[Cell] = [float(points[name].word(axis)) for axis in (1, 2)]
-            except (KeyError, ValueError):
-                point = ["", ""]
-            nodes.append((node.line.number, [tidied(node.id), ground[name], inflow, *point]))
-    pipes: list[tuple[int, list[Cell]]] = [
-        (0, ["id", "from", "to", f"length_{length}", f"flow_{flow}"])
-    ]
-    for name, pipe in sorted(layout.conduits.items(), key=lambda item: item[1].line.number):
-        ids = (pipe.id, layout.nodes[pipe.upper].id, layout.nodes[pipe.lower].id)
-        pipes.append((pipe.line.number, [*map(tidied, ids), pipe.length, peaks.get(name, "")]))
-    file = layout.inp.path.name
-    return {"nodes": Table(file, nodes, counts="line"), "pipes": Table(file, pipes, counts="line")}
-
-
-def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], raw_case: RawCase) -> None:
+def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], findings: Findings) -> None:
     def warn(message: str, names: list[str]) -> None:
         if names:
-            raw_case.findings.warn(layout.inp.path.name, message.format(listing(names)))
+            findings.warn(layout.inp.path.name, message.format(listing(names)))
 
-    conduits = layout.conduits
+    conduits = {name: c for name, c in layout.conduits.items() if name not in layout.kept}
+    starts = {conduit.upper for conduit in conduits.values()}
     warn(
         "conduits {} are drawn away from their outfall, and are reversed",
         [conduit.id for conduit in conduits.values() if conduit.backwards],
     )
     warn(
-        "storage nodes {} are designed as manholes, which store no water",
-        [node.id for node in layout.nodes.values() if node.kind == "STORAGE"],
+        "storage nodes {} are as small as manholes, and are designed as manholes",
+        [n.id for name, n in layout.nodes.items() if n.kind == "STORAGE" and name in starts],
     )
     warn(
-        "conduits {} have another shape or several barrels, and each becomes one circular pipe",
+        "conduits {} have another shape or several barrels, and each becomes one circular pipe; "
+        "--keep keeps them",
         [
-            line.words[0]
-            for line in layout.shapes.values()
-            if key(line.word(1)) != "CIRCULAR" or number_or_zero(line.word(6)) > 1
+            c.id
+            for name, c in conduits.items()
+            if name in layout.shapes and not layout.is_one_circular_pipe(c)
         ],
     )
     warn(
@@ -190,7 +171,7 @@ def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], raw_case: RawCa
         [
             row.words[0]
             for row in layout.inp.rows("LOSS")
-            if any(map(number_or_zero, row.words[1:]))
+            if key(row.words[0]) in conduits and any(map(number_or_zero, row.words[1:]))
         ],
     )
     warn(
@@ -204,15 +185,29 @@ def _warn_of_changes(layout: Layout, peaks: Mapping[str, float], raw_case: RawCa
     warn(
         "outfalls {} have a water level that may back up into the sewer, and the design assumes "
         "that they discharge freely; --set nodes.ID.invert_m=LEVEL keeps one above it",
-        [
-            node.id
-            for node in layout.nodes.values()
-            if node.kind == "OUTFALL" and key(node.line.word(2, "FREE")) not in ("FREE", "NORMAL")
-        ],
+        [node.id for node in layout.drowned_outfalls],
     )
+
+
+def _refuse_moved_nodes(layout: Layout, raw_case: RawCase) -> None:
+    unmoved = {*(layout.links[name].upper for name in layout.kept), *layout.tanks}
+    ids = sorted(tidied(layout.nodes[name].id) for name in unmoved)
+    for pattern, entry in raw_case.request.edits.get("nodes", ()):
+        moves = entry.field_in(columns.SEWER_TABLES["nodes"]) == "invert"
+        if moves and (names := listing(sorted(select([pattern], ids, "", Findings())))):
+            raw_case.findings.fault(
+                entry.where, f"nodes {names} stay at their levels; change the model itself"
+            )
+
+
+def _check_request(raw_case: RawCase, has_given_flows: bool) -> None:
     for table, entry in ((t, e) for t, edits in raw_case.request.edits.items() for _, e in edits):
         name = entry.field_in(columns.SEWER_TABLES[table])
-        if name in ("inflow", "flow"):
+        if name == "inflow" and has_given_flows:
+            raw_case.findings.fault(
+                entry.where, "the flows come from a run; --set pipes.ID.flow changes one"
+            )
+        elif name in ("inflow", "flow"):
             raw_case.findings.warn(
                 entry.where, "changes the design flow, and not the model's inflows"
             )

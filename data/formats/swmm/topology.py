@@ -1,201 +1,114 @@
-"""The nodes and conduits of a SWMM model, as trees that drain to its outfalls."""
+"""Divides a SWMM model into the links that stay as they are, and the trees between them."""
 
-from dataclasses import dataclass, field
-from math import isfinite, nan
-from typing import NamedTuple
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Iterable, Mapping
 
-from pipeopt.data.errors import Findings, listing, unknown_name
-from pipeopt.data.formats.inp_text import InpFile, Line
-from pipeopt.data.network.case import Original
+from pipeopt.data.errors import Findings, listing
+from pipeopt.data.files.table import tidied
+from pipeopt.data.formats.swmm.layout import Layout, Link, key
+from pipeopt.data.formats.swmm.structures import channels_and_throttles, structures, tanks
 from pipeopt.data.network.forest import components
-from pipeopt.data.units import UNITS
+from pipeopt.data.schema.request import select
 
-_FLOWS = {"CFS": "cfs", "GPM": "gpm", "MGD": "mgd", "CMS": "m3s", "LPS": "lps", "MLD": "mld"}
-_OTHER_LINKS = {"PUMP": "pump", "ORIFICE": "orifice", "WEIR": "weir", "OUTLET": "outlet"}
-_NODES = ("JUNC", "STORAGE", "OUTFALL", "DIVIDER")
-USUAL_ROUGHNESS = 0.013
-"""Manning's n of a new pipe, where the model has none for any."""
+NAMED = "named in --keep"
 
 
-def key(name: str) -> str:
-    """Normalise an ID, since SWMM ignores the case of ASCII letters."""
-    return name.encode().upper().decode()
+def divide(layout: Layout, keep: Collection[str], findings: Findings) -> None:
+    """Turn the links towards their outfalls, and set `tanks`, `kept` and `conduits`."""
+    by_id = {tidied(link.id): name for name, link in layout.links.items()}
+    named = {by_id[each] for each in select(list(keep), by_id, "--keep", findings)}
+    layout.tanks = tanks(layout)
+    drained = _orient(layout)
+    kept = structures(layout)
+    if kept or layout.tanks:
+        kept = channels_and_throttles(layout) | kept
+    stranded = {name: link for name, link in layout.links.items() if link.lower not in drained}
+    _check_stranded(layout, stranded, {*kept, *named}, findings)
+    kept = dict.fromkeys(stranded, "reaches no outfall") | kept
 
-
-class Node(NamedTuple):
-    line: Line
-    kind: str
-    invert: float
-    depth: float
-
-    @property
-    def id(self) -> str:
-        return self.line.words[0]
-
-
-class Conduit(NamedTuple):
-    line: Line
-    upper: str
-    lower: str
-    length: float
-    roughness: float
-
-    @property
-    def id(self) -> str:
-        return self.line.words[0]
-
-    @property
-    def backwards(self) -> bool:
-        return key(self.line.words[1]) != self.upper
-
-
-@dataclass
-class Layout(Original):
-    """The network of a SWMM model, in the model's units. The dictionaries are indexed by `key`."""
-
-    inp: InpFile
-    options: dict[str, Line]
-    flow_unit: str = "cfs"
-    nodes: dict[str, Node] = field(default_factory=dict)
-    conduits: dict[str, Conduit] = field(default_factory=dict)
-    """In order from the outfalls upstream."""
-    shapes: dict[str, Line] = field(default_factory=dict)
-
-    @property
-    def length_unit(self) -> str:
-        return "ft" if self.flow_unit in ("cfs", "gpm", "mgd") else "m"
-
-    @property
-    def length_size(self) -> float:
-        return UNITS["length"][self.length_unit]
-
-    def option(self, name: str, default: str) -> str:
-        return self.options[name].word(1, default).upper() if name in self.options else default
-
-    def has_own_roughness(self, conduit: Conduit) -> bool:
-        """False for a natural channel or a street, which takes the roughness of its section."""
-        shape = self.shapes.get(key(conduit.id))
-        return shape is None or key(shape.word(1)) not in ("IRREGULAR", "STREET")
-
-
-def number(
-    inp: InpFile, line: Line, index: int, what: str, findings: Findings, blank: str = ""
-) -> float:
-    word = line.word(index, blank)
-    try:
-        if isfinite(value := float(word)):
-            return value
-    except ValueError:
-        pass
-    problem = f"{word!r} is not a number" if word else "is missing"
-    findings.fault(inp.place(line), f"{what} of {line.words[0]!r} {problem}")
-    return nan
-
-
-def number_or_zero(word: str) -> float:
-    """Parse a word that is optional, or that SWMM has already accepted."""
-    try:
-        return float(word)
-    except ValueError:
-        return 0.0
-
-
-def read_layout(inp: InpFile, findings: Findings) -> Layout:
-    layout = Layout(inp, {line.words[0].upper(): line for line in inp.rows("OPTION")})
-    if (unit := layout.option("FLOW_UNITS", "CFS")) in _FLOWS:
-        layout.flow_unit = _FLOWS[unit]
-    else:
-        findings.fault(inp.place(layout.options["FLOW_UNITS"]), unknown_name("unit", unit, _FLOWS))
-    layout.shapes = {key(line.words[0]): line for line in inp.rows("XSECT")}
-    for kind in _NODES:
-        for line in inp.rows(kind):
-            invert = number(inp, line, 1, "the elevation", findings)
-            depth = number(inp, line, 2, "MaxDepth", findings, "0") if kind in _NODES[:2] else 0.0
-            node = Node(line, kind, invert, depth)
-            _check_unique(inp, layout.nodes.setdefault(key(node.id), node).line, line, findings)
-
-    drawn: dict[str, Conduit] = {}
-    for line in inp.rows("CONDUIT"):
-        length = number(inp, line, 3, "the length", findings)
-        roughness = number(inp, line, 4, "the roughness", findings)
-        conduit = Conduit(line, key(line.word(1)), key(line.word(2)), length, roughness)
-        if length <= 0 or (roughness <= 0 and layout.has_own_roughness(conduit)):
-            findings.fault(inp.place(line), f"{conduit.id!r} needs a length and roughness above 0")
-        if unknown := listing(end for end in line.words[1:3] if key(end) not in layout.nodes):
-            findings.fault(inp.place(line), f"conduit {conduit.id!r} ends at no node: {unknown}")
-        elif len(line.words) > 2:
-            _check_unique(inp, drawn.setdefault(key(conduit.id), conduit).line, line, findings)
-    if not inp.rows("CONDUIT"):
-        findings.fault(inp.path.name, "has no conduits to design")
-    _refuse_unsupported(layout, findings)
-    _orient(layout, drawn, findings)
-    return layout
-
-
-def _check_unique(inp: InpFile, first: Line, line: Line, findings: Findings) -> None:
-    if first is not line:
-        findings.fault(inp.place(line), f"{line.words[0]!r} is also on line {first.number}")
-
-
-def _refuse_unsupported(layout: Layout, findings: Findings) -> None:
-    inp = layout.inp
-    kinds = _OTHER_LINKS | {"DIVIDER": "divider", "INLET_USAGE": "street inlet on"}
-    found = [(line, what) for section, what in kinds.items() for line in inp.rows(section)]
-    found += [(s, "force main") for s in layout.shapes.values() if key(s.word(1)) == "FORCE_MAIN"]
-    for line, what in found:
+    # The verifier checks the capacity of an existing pipe, which must be circular and must fall.
+    existing = {
+        name
+        for name in named - kept.keys()
+        if layout.is_one_circular_pipe(link := layout.links[name]) and layout.fall(link) > 0
+    }
+    kept = dict.fromkeys(named, NAMED) | kept
+    layout.kept = {name: kept[name] for name in layout.links if name in kept}
+    layout.conduits = _from_the_ends(
+        {name: link for name, link in layout.links.items() if name in existing or name not in kept}
+    )
+    if layout.links and not layout.conduits and not findings.faults:
         findings.fault(
-            inp.place(line),
-            f"{what} {line.words[0]!r} is not modelled: a sewer is a tree of gravity conduits",
+            layout.inp.path.name,
+            "has no gravity sewer to design, because every link stays as it is: "
+            + tally(layout.kept.values()),
         )
-    for line in (line for line in inp.rows("CONTROL") if key(line.words[0]) == "RULE"):
-        findings.fault(inp.place(line), f"control rule {line.word(1)!r} is not modelled")
 
 
-def _orient(layout: Layout, drawn: dict[str, Conduit], findings: Findings) -> None:
-    """Each conduit drains towards its outfall, whichever way it is drawn."""
-    inp, nodes = layout.inp, layout.nodes
-    attached: dict[str, list[Conduit]] = {name: [] for name in nodes}
-    for conduit in drawn.values():
-        attached[conduit.upper].append(conduit)
-        attached[conduit.lower].append(conduit)
-    outlet: dict[str, Conduit | None] = {n: None for n in nodes if nodes[n].kind == "OUTFALL"}
-    seen: set[int] = set()
-
-    def spread(reached: list[str]) -> None:
-        for lower in reached:
-            for conduit in (c for c in attached[lower] if c.line.number not in seen):
-                seen.add(conduit.line.number)
-                upper = conduit.upper if conduit.lower == lower else conduit.lower
-                if upper in outlet:
-                    findings.fault(inp.place(conduit.line), _cycle(layout, outlet, conduit))
-                    continue
-                conduit = conduit._replace(upper=upper, lower=lower)
-                outlet[upper] = layout.conduits[key(conduit.id)] = conduit
-                reached.append(upper)
-
-    spread(list(outlet))
-    # Nodes that drain through a pump or a weir already have an error, so they get no second.
-    others = [(key(line.word(1)), key(line.word(2))) for line in inp.rows(*_OTHER_LINKS)]
-    behind_others = {end for ends in others for end in ends}
-    for group in components(nodes, ((c.upper, c.lower) for c in drawn.values())):
-        if group[0] not in outlet and attached[group[0]]:
-            if behind_others.isdisjoint(group):
-                names = listing(nodes[name].id for name in group)
-                findings.fault(inp.place(nodes[group[0]].line), f"nodes {names} reach no outfall")
-            outlet[group[0]] = None
-            spread(group[:1])
+def tally(reasons: Iterable[str]) -> str:
+    """Such as "force main (3), pump (1)"."""
+    return ", ".join(f"{why} ({count:,})" for why, count in Counter(reasons).most_common())
 
 
-def _cycle(layout: Layout, outlet: dict[str, Conduit | None], closing: Conduit) -> str:
-    """The error message for a conduit that closes a loop or joins two outfalls."""
-    routes, ends = [], []
-    for node in (closing.upper, closing.lower):
-        route: dict[str, None] = {}
-        while (conduit := outlet[node]) is not None:
-            route[conduit.id], node = None, conduit.lower
-        routes.append(route)
-        ends.append(layout.nodes[node].id)
-    others = listing(name for a, b in (routes, routes[::-1]) for name in a if name not in b)
-    through = f" with {others}" if others else ""
-    what = "closes a loop" if ends[0] == ends[1] else f"joins outfalls {listing(ends)}"
-    return f"conduit {closing.id!r} {what}{through}; a sewer must be a tree with one outfall"
+def _orient(layout: Layout) -> set[str]:
+    """Reverse a conduit only if a node cannot drain otherwise. Returns the nodes that drain.
+
+    A node drains if it has a path to an outfall, or to a tank that no link leaves.
+    """
+    links = layout.links
+    outfalls = [name for name, node in layout.nodes.items() if node.kind == "OUTFALL"]
+    ends = set(outfalls)
+
+    def turn(name: str) -> None:
+        links[name] = links[name]._replace(upper=links[name].lower, lower=links[name].upper)
+
+    arriving, leaving = defaultdict(list), defaultdict(list)
+    for name, link in links.items():
+        if link.kind == "CONDUIT" and link.upper in ends and link.lower not in ends:
+            turn(name)
+        arriving[links[name].lower].append(name)
+        leaving[links[name].upper].append(name)
+    drained: set[str] = set()
+    waiting = deque((node, "") for node in (*outfalls, *layout.tanks) if not leaving[node])
+    waiting += ((node, "") for node in outfalls if leaving[node])
+    while waiting:
+        node, backwards = waiting.popleft()
+        if node not in drained:
+            drained.add(node)
+            if backwards:
+                turn(backwards)
+            waiting.extendleft((links[name].upper, "") for name in arriving[node])
+            waiting += ((links[n].lower, n) for n in leaving[node] if links[n].kind == "CONDUIT")
+    return drained
+
+
+def _check_stranded(
+    layout: Layout, stranded: Mapping[str, Link], kept: Collection[str], findings: Findings
+) -> None:
+    """Plain conduits that reach no outfall are a mistake. Beside a structure, they may be meant."""
+    groups = components(layout.nodes, ((link.upper, link.lower) for link in layout.links.values()))
+    meant = {layout.links[name].upper for name in kept}
+    lost = {link.upper for link in stranded.values()}
+    nodes = [
+        layout.nodes[name]
+        for group in groups
+        if meant.isdisjoint(group) and not lost.isdisjoint(group)
+        for name in group
+    ]
+    if nodes:
+        findings.fault(
+            layout.inp.place(nodes[0].line),
+            f"nodes {listing(node.id for node in nodes)} reach no outfall; "
+            "connect them, or name their conduits in --keep",
+        )
+
+
+def _from_the_ends(forest: Mapping[str, Link]) -> dict[str, Link]:
+    inlets = defaultdict(list)
+    for link in forest.values():
+        inlets[link.lower].append(link)
+    starts = {link.upper for link in forest.values()}
+    order = [link for link in forest.values() if link.lower not in starts]
+    for link in order:
+        order += inlets[link.upper]
+    return {key(link.id): link for link in order}

@@ -83,7 +83,14 @@ def cut_costs(
             add(("manhole", pipe.start), problem.manhole_cost, 1, p, min_depths, upper.high)
         if pipe.end not in problem.case.outlet and problem.is_joined(pipe):
             min_depths = [max(fit.end, lower.low) for fit in fits[p]]
-            add(("manhole", pipe.end), problem.manhole_cost, 1, p, min_depths, lower.high)
+            add(
+                ("manhole", pipe.end),
+                problem.manhole_cost_at(pipe.end),
+                1,
+                p,
+                min_depths,
+                lower.high,
+            )
     return pieces
 
 

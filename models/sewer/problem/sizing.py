@@ -43,7 +43,7 @@ class SewerProblem(LevelRules):
                 for size, low, high in zip(
                     case.catalog, min_slope[row], max_slope[row], strict=True
                 )
-                if low <= high and size.diameter >= limits.min_diameter * (1 - 1e-9)
+                if low <= high and size.diameter >= case.min_diameter(pipe) * (1 - 1e-9)
                 for slopes in allowed_slopes(case, pipe, size.diameter, Range(low, high))
             )
             for row, pipe in enumerate(case.pipes)
@@ -82,7 +82,8 @@ class SewerProblem(LevelRules):
             lowest = max(each.end for each in arriving)
             depth = self.floors[outfall].low if outfall in self.case.fixed else lowest
             sizes = (each.size for each in arriving if each.end >= lowest - 1e-6)
-            total += min(float(self.manhole_cost(size.diameter, depth)) for size in sizes)
+            manhole_cost = self.manhole_cost_at(outfall)
+            total += min(float(manhole_cost(size.diameter, depth)) for size in sizes)
         return float(total)
 
     def design(self, laid: Mapping[str, PipeProfile], continuous: bool = False) -> Design:

@@ -14,7 +14,14 @@ class UtilityModel:
     name: str
 
 
-Source = str | UtilityModel | Callable[[int], dict[str, bytes]]
+@dataclass(frozen=True)
+class SwmmModel:
+    """A public SWMM model. Its design may flood one percentage point more than it does."""
+
+    name: str
+
+
+Source = str | UtilityModel | SwmmModel | Callable[[int], dict[str, bytes]]
 """The name of a bundled or public case, a model, or the files of a random case from a seed."""
 
 
@@ -97,6 +104,16 @@ def _evaluations(name: str, target_time: float) -> dict[str, EvaluationBenchmark
     }
 
 
+_STORM = (
+    *("--max-velocity", "5", "--default-depth", "3", "--set", "cost.manhole_per_m=300"),
+    *("--set", "limits.min_cover=1", "--set", "limits.max_fill=0.7"),
+    *("--set", "limits.min_slope=0.001"),
+)
+_SWMM_MODELS = (
+    *("161_H_Elements", "180_Nodes", "193_H_H_SI_Units_Elements", "314_H_H_Elements"),
+    *("32_Subs_DW_SI_Units", "Example1_parallel_loop", "Pump_Control_Model", "user2", "user3"),
+)
+
 BENCHMARKS: dict[str, Benchmark | EvaluationBenchmark] = {
     **{name: benchmark for shape in SHAPES for name, benchmark in _water(shape).items()},
     "sewer-lp-5000": Benchmark(partial(sewer_files, 5000, "linear"), "sewer-lp", 10),
@@ -125,6 +142,7 @@ BENCHMARKS: dict[str, Benchmark | EvaluationBenchmark] = {
     **_utility("L-TOWN", (24, 84), 2.5, 1_638_950),
     **_utility("KL", (25, 70), 2.5, 11_972_176),
     **_utility("Net6", (2, 159), 3.5, 97_233_563, 900),
+    **{f"swmm-{n}": Benchmark(SwmmModel(n), None, 120, flags=_STORM) for n in _SWMM_MODELS},
     **_evaluations("hanoi", 1),
     **_evaluations("balerma", 1),
     **_evaluations("modena", 2),

@@ -20,6 +20,7 @@ from pipeopt.runners.experiments.bench.benchmarks import (
     Benchmark,
     EvaluationBenchmark,
     Source,
+    SwmmModel,
     UtilityModel,
 )
 
@@ -32,13 +33,14 @@ _SKIPPED = {"status": "skipped", "verified": False}
 def measure(
     name: str, seed: int, data: Path | None = None, out: Path | None = None
 ) -> dict[str, Any]:
-    """Run one benchmark, and return its row. The design of an EPANET model is saved in `out`."""
+    """Run one benchmark, and return its row. A designed EPANET or SWMM model is saved in `out`."""
     if isinstance(benchmark := BENCHMARKS[name], EvaluationBenchmark):
         return {"name": name, **_evaluations(benchmark, seed, data)}
     baseline = benchmark.baseline
     flags = [*benchmark.flags, *(["--method", benchmark.method] if benchmark.method else [])]
-    flags += [] if callable(benchmark.case) else ["--seed", str(seed)]
-    if out and isinstance(benchmark.case, UtilityModel):
+    is_seeded = isinstance(benchmark.case, str | UtilityModel)
+    flags += ["--seed", str(seed)] if is_seeded else []
+    if out and isinstance(benchmark.case, UtilityModel | SwmmModel):
         flags += ["--out", str(out / f"{name}.inp")]
     base = _measured(baseline, seed) if baseline else {}
     result = _run([*_SOLVE, *flags], benchmark.case, seed, data)
@@ -53,7 +55,15 @@ def measure(
         "target_cost": round(base["cost"]) if is_bare_lp else benchmark.target_cost,
         "target_seconds": benchmark.target_time * base.get("seconds", 1),
     }
-    return row | {"met": None if row["status"] == "skipped" else _is_met(benchmark, row)}
+    if row["status"] == "skipped":
+        return row | {"met": None}
+    floods = isinstance(benchmark.case, SwmmModel) and _floods_more(result["swmm_runs"])
+    return row | {"met": _is_met(benchmark, row) and not floods}
+
+
+def _floods_more(runs: Sequence[dict[str, Any]]) -> bool:
+    lost = [run["lost_m3"] / run["inflow_m3"] for run in runs]
+    return len(lost) < 2 or lost[0] > lost[1] + 0.01
 
 
 def _evaluations(benchmark: EvaluationBenchmark, seed: int, data: Path | None) -> dict[str, Any]:
@@ -97,7 +107,8 @@ def _run(
             raise InputError(f"the benchmark failed: {errors.read_text(errors='replace').strip()}")
         # Discard the tables: this process's memory counts towards the next child's peak.
         result = json.loads(
-            out.read_bytes(), object_hook=lambda row: row if "seconds" in row else 0
+            out.read_bytes(),
+            object_hook=lambda row: row if row.keys() & {"seconds", "lost_m3"} else 0,
         )
     return {**result, "own_seconds": result["seconds"], "seconds": seconds, "megabytes": megabytes}
 
@@ -113,6 +124,9 @@ def _inputs(case: Source, seed: int, data: Path | None, scratch: Path) -> list[s
         return None
     model = data / "files" / "utility" / f"{case.name}.inp"
     catalog = model.with_name(f"{case.name}-catalog.csv")
+    if isinstance(case, SwmmModel):
+        model = data / "files" / "swmm" / "real" / f"{case.name}.inp"
+        catalog = data / "files" / "swmm" / "storm-catalog.csv"
     return [str(model), "--catalog", str(catalog)] if model.is_file() else None
 
 

@@ -9,11 +9,13 @@ from typing import Any
 
 from pipeopt.data import Case, InputError
 from pipeopt.data.errors import UnfitError
+from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.plugins import PluginError
 from pipeopt.runners.methods.registry import adopt
 from pipeopt.runners.methods.spec import Method
 from pipeopt.runners.pipeline.lp_bound import lp_bound_of
 from pipeopt.runners.pipeline.solve import overrun, solve
+from pipeopt.runners.pipeline.swmm_review import unchecked_in_swmm
 from pipeopt.runners.results.result_data import records
 from pipeopt.runners.runtime import search_pool
 from pipeopt.runners.runtime.versions import versions
@@ -126,16 +128,18 @@ def perform(run: Run) -> Row:
 def _lp_columns(run: Run, case: Case, method: Method, row: Row) -> Row:
     options = {name: value for name, value in run.settings.items() if name in method.options}
     limit = run.settings.get("time_limit")
-    value, note = lp_bound_of(case, method, options, limit, row["variables"] is not None)
+    value, note = lp_bound_of(
+        kind_of(case).designable(case), method, options, limit, row["variables"] is not None
+    )
     return {"lp_bound": value, "lp_bound_note": note}
 
 
 def _solved(run: Run, case: Case, method: Method) -> Row:
-    result = solve(case, method.name, run.solver, **run.settings)
+    result = solve(case, method.name, run.solver, run_swmm=False, **run.settings)
     late = overrun(result.seconds, run.settings.get("time_limit"))
     return run.row(
         result.status,
-        "; ".join(filter(None, (result.reason, *late))),
+        "; ".join(filter(None, (result.reason, *late, unchecked_in_swmm(result)))),
         **{name: getattr(result, name) for name in ("solver", "verified", "meaning", *_MEASURES)},
         **(asdict(result.size) if result.size else {}),
     ) | {

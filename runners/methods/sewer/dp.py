@@ -192,7 +192,7 @@ class _Programme:
         diameter = np.array([fit.size.diameter for fit in self.fits[lowest.id]])[labels.fit]
         fixed = outfall in self.case.fixed
         depth = self.problem.floors[outfall].low if fixed else labels.end
-        cost = labels.cost + self.problem.manhole_cost(diameter, depth)
+        cost = labels.cost + self.problem.manhole_cost_at(outfall)(diameter, depth)
         for other in (pipe for pipe in self.case.inlets[outfall] if pipe is not lowest):
             entries, _ = self._list_for(other, None)
             entry = entries.entry_for(labels.end)

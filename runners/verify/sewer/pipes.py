@@ -48,7 +48,7 @@ def check_segments(
         check_standards(case, subject, channel, slope, slope_tolerance, found)
         found.require_level(f"{subject} depth", min(depths), limits.min_depth, None, level)
         found.require_level(f"{subject} cover", cover, limits.min_cover, None, level)
-        found.require(f"{subject} diameter", size.diameter, limits.min_diameter, None, unit)
+        found.require(f"{subject} diameter", size.diameter, case.min_diameter(pipe), None, unit)
 
         depth = depths[1] if case.pipe_depth == "downstream" else sum(depths) / 2
         bands = (CostBand(),) if pipe.exists else case.pipe_bands

@@ -1,0 +1,151 @@
+"""Runs a SWMM model, or a changed copy of it, in a scratch folder."""
+
+import hashlib
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pipeopt.data.errors import Findings
+from pipeopt.data.files.encoding import Text, read_bytes
+from pipeopt.data.files.scratch import scratch_folder
+from pipeopt.data.formats.inp_output import InpOutput, Patch
+from pipeopt.data.formats.inp_text import InpFile
+from pipeopt.data.formats.swmm import run_script
+from pipeopt.data.formats.swmm.external_files import references
+from pipeopt.data.formats.swmm.layout import LINK_SECTIONS, NODE_SECTIONS, Layout, key
+
+_DEFINING = dict.fromkeys(NODE_SECTIONS, "node") | dict.fromkeys(LINK_SECTIONS, "pipe")
+_RUNS_REMEMBERED = 16
+_runs: dict[str, dict[str, Any]] = {}
+"""The figures of the latest runs, by a digest of all that they read."""
+
+
+class NodeRun(NamedTuple):
+    peak_inflow: float
+    peak_lateral_inflow: float
+    peak_depth: float
+    flooded: float
+    """The volume that overflowed, whether it ponded or was lost."""
+
+
+class LinkRun(NamedTuple):
+    peak_flow: float
+    hours_full: float
+    """For how long it was full, at the end where that lasted longer."""
+
+
+class Run(NamedTuple):
+    """The figures of a run, in the model's units. The dictionaries are indexed by `key`."""
+
+    nodes: dict[str, NodeRun]
+    links: dict[str, LinkRun]
+    ranges: dict[str, list[float]]
+    """The lowest and the highest flow in each watched link, in its direction as drawn."""
+    inflow: float
+    lost: float
+    """The volume that flooded and did not return."""
+    error: float
+    """The continuity error of the routing, in per cent."""
+
+
+def saved(patch: Patch) -> InpOutput:
+    """The patched model, with IDs that the engine reads."""
+    return patch.model(_DEFINING, key)
+
+
+def check_runnable(inp: InpFile, why: str, findings: Findings) -> None:
+    if find_spec("swmm") is None or find_spec("swmm.toolkit") is None:
+        findings.fault(inp.path.name, f"{why} needs: pip install 'pipeopt[swmm]'")
+    for file in references(inp):
+        if file.path is None and key(file.line.word(1)) != "HOTSTART":
+            missing = f"the {file.what} {file.name!r} is missing"
+            findings.fault_of_kind(file.what, file.name, inp.place(file.line), missing)
+
+
+def unchanged(layout: Layout) -> InpOutput:
+    return saved(Patch(layout.inp))
+
+
+def run(
+    layout: Layout,
+    model: InpOutput,
+    progress: Callable[[str], None] | None = None,
+    watch: bool = False,
+) -> Run:
+    """Run the model, unless the same one has been run. Raises `InputError` if SWMM refuses it.
+
+    With `watch`, the run has the `ranges` of the layout's `feeders`.
+    """
+    inp = InpFile(layout.inp.path, Text(model.content.decode(model.encoding), "utf-8"))
+    renamed = {key(new): key(old) for _, old, new in model.renamed}
+
+    def own_key(name: str) -> str:
+        return renamed.get(key(name), key(name))
+
+    files = _self_contained(inp, model.beside)
+    digest = hashlib.sha256(b"\0".join(files.values())).hexdigest()
+    ids, feeders = (line.words[0] for line in inp.rows(*LINK_SECTIONS)), layout.feeders
+    watched = [name for name in ids if own_key(name) in feeders] if watch else []
+    found = _runs.get(digest)
+    if found is None or not found["ranges"].keys() >= set(watched):
+        with scratch_folder() as folder:
+            for name, content in (files | {"watched.json": json.dumps(watched).encode()}).items():
+                (folder / name).write_bytes(content)
+            found = _runs[digest] = _execute(folder, inp.path.name, progress)
+        for oldest in list(_runs)[:-_RUNS_REMEMBERED]:
+            _runs.pop(oldest, None)
+    return Run(
+        {own_key(name): NodeRun(*row) for name, row in found["nodes"].items()},
+        {own_key(name): LinkRun(*row) for name, row in found["links"].items()},
+        {own_key(name): row for name, row in found["ranges"].items()},
+        *(found[total] for total in ("inflow", "lost", "error")),
+    )
+
+
+def _self_contained(inp: InpFile, beside: Mapping[str, Path]) -> dict[str, bytes]:
+    """The model, with the same line numbers, and copies of the files that it reads. It writes none.
+
+    A hot start is left out, since it holds the depths in the model's own pipes.
+    """
+    patch, copies = Patch(inp), dict[Path, str]()
+    for file in references(inp):
+        if (path := beside.get(file.name, file.path)) is not None:
+            patch.put(file.line, {file.position: copies.setdefault(path, f"file{len(copies)}.dat")})
+    for line in inp.rows("LID_USAGE"):
+        if len(line.words) > 8:
+            patch.put(line, {8: "*"})
+    files = [
+        f for f in inp.rows("FILE") if key(f.words[0]) != "USE" or key(f.word(1)) == "HOTSTART"
+    ]
+    folders = [line for line in inp.rows("OPTION") if key(line.words[0]) == "TEMPDIR"]
+    for line in (*inp.rows("REPORT"), *files, *folders):
+        patch.drop(line)
+    text = re.sub(r"\r\n?", "\n", patch.text()) + "\n"
+    return {"model.inp": text.encode()} | {name: read_bytes(path) for path, name in copies.items()}
+
+
+def _execute(folder: Path, name: str, progress: Callable[[str], None] | None) -> dict[str, Any]:
+    command = [sys.executable, "-P", run_script.__file__]
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            for line in process.stdout or ():
+                if progress and line.startswith(b"hour "):
+                    progress(line.decode(errors="replace").strip())
+            status = process.wait()
+        finally:
+            process.kill()
+    if not status:
+        return dict(json.loads((folder / "run.json").read_text()))
+    report, findings = folder / "model.rpt", Findings()
+    said = report.read_text("utf-8", "replace") if report.exists() else ""
+    errors = re.findall(r"(ERROR \d+):(.*)", said) or [("it stopped", f" status {status}")]
+    for code, text in ((code, text.rstrip(" :")) for code, text in errors):
+        findings.fault_of_kind(code, text.strip(), name, f"SWMM cannot run it: {code}:{text}")
+    raise findings.error()
