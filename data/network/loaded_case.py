@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from pipeopt.data.network.case import Case
 
 if TYPE_CHECKING:
-    from pipeopt.data.network.sewer import Friction, Manhole, Sewer, SewerCase, SewerLimits
+    from pipeopt.data.network.sewer import Friction, Manhole, SewerCase, SewerLimits, SewerPipe
     from pipeopt.data.network.water import HeadLoss, Limits, Node, Pipe, WaterCase
 
     class _Node(Node, Manhole): ...  # type: ignore[misc]
 
-    class _Pipe(Pipe, Sewer): ...  # type: ignore[misc]
+    class _Pipe(Pipe, SewerPipe): ...  # type: ignore[misc]
 
     class _HeadLoss(HeadLoss, Friction): ...  # type: ignore[misc]
 

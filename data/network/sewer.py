@@ -55,7 +55,7 @@ class Manhole:
 
 
 @dataclass(frozen=True, slots=True)
-class Sewer(Link):
+class SewerPipe(Link):
     flow: float | None = None
     diameter: float | None = added_field(None)
     invert_up: float | None = added_field(None)
@@ -145,7 +145,7 @@ class SewerCase(Case):
     kind: ClassVar[str] = "sewer"
 
     nodes: tuple[Manhole, ...]
-    pipes: tuple[Sewer, ...]
+    pipes: tuple[SewerPipe, ...]
     headloss: Friction
     limits: SewerLimits
     classes: tuple[ManholeClass, ...]
@@ -162,7 +162,7 @@ class SewerCase(Case):
         return {node.id: node.ground for node in self.nodes}
 
     @cached_property
-    def outlet(self) -> dict[str, Sewer]:
+    def outlet(self) -> dict[str, SewerPipe]:
         """The pipe that leaves each node. An outfall has none."""
         return {pipe.start: pipe for pipe in self.pipes}
 
@@ -188,15 +188,15 @@ class SewerCase(Case):
         return [(p.id, self.outlet[p.end].id) for p in self.pipes if p.end in self.outlet]
 
     @cached_property
-    def inlets(self) -> dict[str, list[Sewer]]:
+    def inlets(self) -> dict[str, list[SewerPipe]]:
         """The pipes that arrive at each node."""
-        arriving: dict[str, list[Sewer]] = {node.id: [] for node in self.nodes}
+        arriving: dict[str, list[SewerPipe]] = {node.id: [] for node in self.nodes}
         for pipe in self.pipes:
             arriving[pipe.end].append(pipe)
         return arriving
 
     @cached_property
-    def from_the_top(self) -> list[Sewer]:
+    def from_the_top(self) -> list[SewerPipe]:
         """The pipes from upstream to downstream: each comes after all that drain into it."""
         order = [pipe for pipe in self.pipes if pipe.end not in self.outlet]
         for pipe in order:
@@ -229,19 +229,19 @@ class SewerCase(Case):
             or any(node.initial_inflow is not None for node in self.nodes)
         )
 
-    def friction(self, pipe: Sewer) -> Friction:
+    def friction(self, pipe: SewerPipe) -> Friction:
         """The head-loss law of a pipe, with its own roughness if it has one."""
         if pipe.roughness is None:
             return self.headloss
         return replace(self.headloss, roughness=pipe.roughness)
 
-    def existing_size(self, pipe: Sewer) -> Size:
+    def existing_size(self, pipe: SewerPipe) -> Size:
         """The size of an existing pipe. It is free, and has the limits of its catalogue row."""
         assert pipe.diameter is not None
         same = (s for s in self.catalog if abs(s.diameter - pipe.diameter) <= SAME_DIAMETER)
         return replace(next(same, Size(pipe.diameter, 0.0)), cost=0.0, name="")
 
-    def min_diameter(self, pipe: Sewer) -> float:
+    def min_diameter(self, pipe: SewerPipe) -> float:
         """Under backwater a steeper slope adds no capacity, so a pipe must not become smaller."""
         own = min(_SAME_SIZE * (pipe.own_diameter or 0.0), self.catalog[-1].diameter)
         return max(self.limits.min_diameter, own)

@@ -13,9 +13,9 @@ from pipeopt.data.network.sewer import (
     Friction,
     Manhole,
     ManholeClass,
-    Sewer,
     SewerCase,
     SewerLimits,
+    SewerPipe,
 )
 from pipeopt.data.schema import columns
 from pipeopt.data.schema.raw_case import TABLES, RawCase
@@ -85,7 +85,7 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
             for name, record in node_records.items()
         ),
         pipes=tuple(
-            Sewer(
+            SewerPipe(
                 **link_values(record), own_diameter=raw_case.own_diameters.get(record.values["id"])
             )
             for record in pipes.records

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pipeopt.data import InputError
 from pipeopt.data.errors import suggestion
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 from pipeopt.runners.figures import section_frame
 from pipeopt.runners.figures.canvas import GROUND, OVERLAYS, WATER, designs, drawing
 from pipeopt.runners.results.comparison_tables import label
@@ -37,7 +37,7 @@ def profile(
     return figure
 
 
-def path_between(case: SewerCase, start: str | None, end: str | None) -> list[Sewer]:
+def path_between(case: SewerCase, start: str | None, end: str | None) -> list[SewerPipe]:
     for node in (start, end):
         if node is not None and node not in case.ground:
             raise InputError(f"{case.name} has no node {node!r}{suggestion(node, case.ground)}")
@@ -59,7 +59,7 @@ def path_between(case: SewerCase, start: str | None, end: str | None) -> list[Se
 
 
 class _Drawing:
-    def __init__(self, axes: Axes, case: SewerCase, path: Sequence[Sewer]) -> None:
+    def __init__(self, axes: Axes, case: SewerCase, path: Sequence[SewerPipe]) -> None:
         self.axes, self.case, self.path = axes, case, path
         self.nodes = [path[0].start, *(pipe.end for pipe in path)]
         _, self.x_unit = case.units.convert("length_m")

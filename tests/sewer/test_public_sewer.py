@@ -10,6 +10,7 @@ from support.sewers import CLASSES, COSTS, random_sewer, sewer_case
 from pipeopt.data import InputError, load
 from pipeopt.models import Sewer
 from pipeopt.runners import formulation, solve
+from pipeopt.runners.experiments.sweep.case_digest import case_digest
 from pipeopt.runners.methods.registry import METHODS
 
 NODES = "id,ground_m,inflow_lps\nA,50,20\nB,50.5,60\nOUT,50,"
@@ -126,3 +127,7 @@ def test_a_model_that_leaves_out_a_cost_or_a_rule_proves_nothing():
     register_split_lp(priced=False)
     result = solve(load("sewer-line"), "my-lp")
     assert (result.status, result.bound) == ("feasible", None)
+
+
+def test_the_name_of_the_pipe_class_does_not_change_the_digest_of_stored_sweeps():
+    assert case_digest(load("sewer-line")) == "cf6d2ffc47bd3b5a"

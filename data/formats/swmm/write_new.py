@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeopt.data.formats.inp_output import InpOutput, Names, Row, new_model
 from pipeopt.data.formats.swmm.routing import Segments
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 
 _START = datetime(2000, 1, 1)
 
@@ -39,7 +39,7 @@ class _Network:
         names = ("JUNCTIONS", "OUTFALLS", "CONDUITS", "XSECTIONS", "INFLOWS", "COORDINATES")
         self.sections: dict[str, Section] = {name: [] for name in names}
 
-    def add(self, pipe: Sewer, run: Sequence[Mapping[str, Any]]) -> None:
+    def add(self, pipe: SewerPipe, run: Sequence[Mapping[str, Any]]) -> None:
         case, sections, nodes = self.case, self.sections, self.nodes
         # Design flows need not add up, so an inflow may be negative.
         inflow = self.flows[pipe.id] - sum(self.flows[p.id] for p in case.inlets[pipe.start])
@@ -67,7 +67,7 @@ class _Network:
             sections["OUTFALLS"].append((stops[-1], run[-1]["invert_down_m"], "NORMAL"))
             self._place(stops[-1], pipe, 1.0)
 
-    def _place(self, name: str, pipe: Sewer, fraction: float) -> float:
+    def _place(self, name: str, pipe: SewerPipe, fraction: float) -> float:
         """Put a node on the map, if there is one, and return the ground level there."""
         a, b = self.manholes[pipe.start], self.manholes[pipe.end]
         if a.x is not None and a.y is not None and b.x is not None and b.y is not None:

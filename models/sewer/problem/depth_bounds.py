@@ -6,7 +6,7 @@ from math import inf
 from typing import Literal, NamedTuple
 
 from pipeopt.data.network.case import Size
-from pipeopt.data.network.sewer import Sewer
+from pipeopt.data.network.sewer import SewerPipe
 from pipeopt.models.ranges import SLACK, Range
 from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 
@@ -89,7 +89,7 @@ def shallowest(
     return profiles if problem.cost(profiles) < inf else None
 
 
-def _feasible_sizes(problem: SewerProblem, pipe: Sewer) -> list[FeasibleSize]:
+def _feasible_sizes(problem: SewerProblem, pipe: SewerPipe) -> list[FeasibleSize]:
     """The sizes that meet the limits of this pipe, if the other pipes are ignored."""
     return [
         FeasibleSize(size, gain, -inf, -inf).at_least(*problem.least_ends(pipe, size.diameter))
@@ -101,7 +101,9 @@ def _downhill(problem: SewerProblem, given: Mapping[str, list[FeasibleSize]]) ->
     """The downstream pass: each pipe starts at least as deep as its incoming pipes require."""
     depth_bounds = DepthBounds({}, [], [])
 
-    def within_depth(fits: list[FeasibleSize], pipe: Sewer, at_start: bool) -> list[FeasibleSize]:
+    def within_depth(
+        fits: list[FeasibleSize], pipe: SewerPipe, at_start: bool
+    ) -> list[FeasibleSize]:
         node = pipe.start if at_start else pipe.end
         depths = [fit.start if at_start else fit.end for fit in fits]
         allowed = problem.floors[node].high if at_start else problem.max_arrival(pipe)
@@ -112,7 +114,7 @@ def _downhill(problem: SewerProblem, given: Mapping[str, list[FeasibleSize]]) ->
             )
         return [fit for fit, depth in zip(fits, depths, strict=True) if depth <= allowed + SLACK]
 
-    def below(inlet: Sewer, size: Size) -> float:
+    def below(inlet: SewerPipe, size: Size) -> float:
         fits = depth_bounds.fits[inlet.id]
         steps = (
             fit.end + problem.step_down(fit.size.diameter, size.diameter, inlet) for fit in fits

@@ -10,7 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
-from pipeopt.data.network.sewer import PEAK_FILL, Friction, Sewer, SewerCase
+from pipeopt.data.network.sewer import PEAK_FILL, Friction, SewerCase, SewerPipe
 from pipeopt.data.units import GRAVITY
 from pipeopt.models.algebra import Term
 from pipeopt.models.numerics import Array, first_true
@@ -34,7 +34,7 @@ def hydraulic_radius(diameter: Term, theta: Term, maths: ModuleType = np) -> Ter
     return area(diameter, theta, maths) / (diameter * theta)
 
 
-def friction_of(case: SewerCase, pipes: Sequence[Sewer]) -> Friction:
+def friction_of(case: SewerCase, pipes: Sequence[SewerPipe]) -> Friction:
     """The law of several pipes at once. Its roughness is an array with one row for each."""
     roughness: Term = np.array([case.friction(pipe).roughness for pipe in pipes])[:, None]
     return replace(case.headloss, roughness=roughness)

@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from pipeopt.data.network.case import Size
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 from pipeopt.models.ranges import Range
 
 
@@ -24,7 +24,7 @@ class Option(NamedTuple):
 @dataclass(frozen=True)
 class LevelRules:
     case: SewerCase
-    pipes: Mapping[str, Sewer]
+    pipes: Mapping[str, SewerPipe]
     """The pipes from upstream to downstream."""
     options: Mapping[str, tuple[Option, ...]]
     """An existing pipe has its own size and slope, or no option if it lacks the capacity."""
@@ -38,7 +38,7 @@ class LevelRules:
         return [name for name, pipe in self.pipes.items() if not pipe.exists]
 
     @cached_property
-    def inlets(self) -> dict[str, list[Sewer]]:
+    def inlets(self) -> dict[str, list[SewerPipe]]:
         """The pipes that must arrive above each manhole's invert: see `is_joined`."""
         return {n: [*filter(self.is_joined, pipes)] for n, pipes in self.case.inlets.items()}
 
@@ -75,7 +75,7 @@ class LevelRules:
     def is_infeasible_in_presolve(self) -> bool:
         return not all(self.options.values()) or any(f.is_empty for f in self.floors.values())
 
-    def is_joined(self, pipe: Sewer) -> bool:
+    def is_joined(self, pipe: SewerPipe) -> bool:
         """Whether rules apply at its end. None do where an existing pipe meets only what exists."""
         return not (pipe.exists and pipe.end in self.case.existing_manholes)
 
@@ -84,14 +84,14 @@ class LevelRules:
         pipe, max_drop = self.pipes[p], self.case.limits.max_drop
         return Range(0, inf if pipe.exists or max_drop is None else max_drop)
 
-    def max_arrival(self, pipe: Sewer) -> float:
+    def max_arrival(self, pipe: SewerPipe) -> float:
         """The greatest invert depth at which a pipe can reach its manhole."""
         return self.floors[pipe.end].high if self.is_joined(pipe) else inf
 
-    def ground_fall(self, pipe: Sewer) -> float:
+    def ground_fall(self, pipe: SewerPipe) -> float:
         return self.case.ground[pipe.start] - self.case.ground[pipe.end]
 
-    def gains(self, pipe: Sewer) -> list[tuple[Size, Range]]:
+    def gains(self, pipe: SewerPipe) -> list[tuple[Size, Range]]:
         """The sizes that suit the limits on slope, each with the range of its gain in depth."""
         gains = []
         for size, slopes in self.options[pipe.id]:
@@ -107,12 +107,12 @@ class LevelRules:
         covered = 0.0 if limits.min_cover is None else limits.min_cover + diameter
         return max(limits.min_depth, covered)
 
-    def least_ends(self, pipe: Sewer, diameter: float) -> tuple[float, float]:
+    def least_ends(self, pipe: SewerPipe, diameter: float) -> tuple[float, float]:
         """The minimum invert depths at the start and the end of a pipe of this diameter."""
         covered = -inf if pipe.exists else self.least_depth(diameter)
         return max(covered, self.floors[pipe.start].low), max(covered, self.arrivals[pipe.id].low)
 
-    def step_down(self, arriving: float, leaving: float, inlet: Sewer | None = None) -> float:
+    def step_down(self, arriving: float, leaving: float, inlet: SewerPipe | None = None) -> float:
         """The minimum drop between pipes of two diameters. It is infinite if they may not meet."""
         limits = self.case.limits
         step = limits.matched_height * max(leaving - arriving, 0.0)

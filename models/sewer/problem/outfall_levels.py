@@ -8,7 +8,7 @@ every rule, for one size per pipe.
 from collections.abc import Iterable
 from math import inf
 
-from pipeopt.data.network.sewer import Sewer
+from pipeopt.data.network.sewer import SewerPipe
 from pipeopt.models.ranges import Range
 from pipeopt.models.sewer.problem.level_rules import LevelRules
 
@@ -38,7 +38,7 @@ def outfall_floors(rules: LevelRules, max_priced: float) -> dict[str, Range]:
 
 
 def _ends(
-    rules: LevelRules, pipe: Sewer, above: _Ends, max_priced: float
+    rules: LevelRules, pipe: SewerPipe, above: _Ends, max_priced: float
 ) -> list[tuple[float, Depths]]:
     found = []
     for size, gain in rules.gains(pipe):

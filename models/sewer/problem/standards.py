@@ -5,7 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
-from pipeopt.data.network.sewer import PEAK_FILL, Friction, Sewer, SewerCase
+from pipeopt.data.network.sewer import PEAK_FILL, Friction, SewerCase, SewerPipe
 from pipeopt.data.units import GRAVITY
 from pipeopt.models.algebra import Term
 from pipeopt.models.numerics import first_true
@@ -24,7 +24,7 @@ def critical_flow(diameter: Term, theta: Term, maths: ModuleType = np) -> Term:
     return 6 * maths.sqrt(GRAVITY * radius) * area(diameter, theta, maths)
 
 
-def allowed_slopes(case: SewerCase, pipe: Sewer, diameter: float, slopes: Range) -> list[Range]:
+def allowed_slopes(case: SewerCase, pipe: SewerPipe, diameter: float, slopes: Range) -> list[Range]:
     """The parts of `slopes` that meet these limits. The critical velocity can leave two."""
     limits = case.limits
     has_limits = limits.min_full_velocity or limits.max_fill_above_critical < 1

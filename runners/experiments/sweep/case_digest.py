@@ -25,7 +25,8 @@ def case_digest(case: Case) -> str:
     stated = {f.name: getattr(case, f.name) for f in fields(case) if f.compare and not is_added(f)}
     del stated["warnings"]
     stated["assumptions"] = _as_released(case.assumptions)
-    return digest(repr([*stated.values(), *added_values(case)]))
+    text = repr([*stated.values(), *added_values(case)])
+    return digest(text.replace("SewerPipe(id=", "Sewer(id="))  # The class's name in the release.
 
 
 def digest(text: str) -> str:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 from pipeopt.models.numerics import Array
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, FeasibleSize, shallowest
@@ -110,7 +110,7 @@ class _Programme:
         self.band_tops = np.array([band.depths.low for band in problem.manhole_cost.bands[1:]])
         self.labels: dict[str, Labels] = {}
 
-    def extend(self, pipe: Sewer, most: int) -> float:
+    def extend(self, pipe: SewerPipe, most: int) -> float:
         """Finds the pipe's labels from those above it. Returns the maximum error from thinning."""
         parts, error = [], 0.0
         for k, fit in enumerate(self.fits[pipe.id]):
@@ -124,7 +124,7 @@ class _Programme:
         self.labels[pipe.id] = Labels(*map(np.concatenate, zip(*parts, strict=True)))
         return error
 
-    def _labels_in_size(self, pipe: Sewer, k: int, fit: FeasibleSize) -> Labels:
+    def _labels_in_size(self, pipe: SewerPipe, k: int, fit: FeasibleSize) -> Labels:
         problem, diameter = self.problem, fit.size.diameter
         lists = [self._list_for(inlet, diameter)[0] for inlet in problem.inlets[pipe.start]]
         if not all(len(each.head) for each in lists):
@@ -151,7 +151,7 @@ class _Programme:
         within = (start <= deepest + SLACK) & (end <= problem.max_arrival(pipe) + SLACK)
         return labels.only(within & (end - start <= fit.gain.high + SLACK) & (labels.cost < inf))
 
-    def _list_for(self, inlet: Sewer, leaving: float | None) -> tuple[MergeList, Array]:
+    def _list_for(self, inlet: SewerPipe, leaving: float | None) -> tuple[MergeList, Array]:
         """The inlet's minimum cost by the depth of its manhole, and the label behind each entry."""
         labels, fits = self.labels[inlet.id], self.fits[inlet.id]
         steps = [
@@ -186,7 +186,7 @@ class _Programme:
             label |= self._entering(self.problem.inlets[pipe.start], start, fit.size.diameter)
         return total, chosen
 
-    def _close(self, outfall: str, lowest: Sewer) -> tuple[float, int]:
+    def _close(self, outfall: str, lowest: SewerPipe) -> tuple[float, int]:
         """The minimum cost of the outfall's tree if this pipe arrives lowest, and its label."""
         labels = self.labels[lowest.id]
         diameter = np.array([fit.size.diameter for fit in self.fits[lowest.id]])[labels.fit]
@@ -200,7 +200,7 @@ class _Programme:
         return float(cost.min()), int(cost.argmin())
 
     def _entering(
-        self, inlets: Sequence[Sewer], floor: float, leaving: float | None
+        self, inlets: Sequence[SewerPipe], floor: float, leaving: float | None
     ) -> dict[str, int]:
         lists = {inlet.id: self._list_for(inlet, leaving) for inlet in inlets}
         return {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pipeopt.data.formats.swmm.keeping import NO_ROOM, NO_SIZE, own_levels, with_kept
 from pipeopt.data.formats.swmm.layout import Layout
-from pipeopt.data.network.sewer import SAME_LEVEL, Sewer, SewerCase
+from pipeopt.data.network.sewer import SAME_LEVEL, SewerCase, SewerPipe
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, FeasibleSize
 from pipeopt.models.sewer.problem.sizing import SewerProblem
@@ -93,7 +93,7 @@ def _fewest(problem: SewerProblem, own: Mapping[str, tuple[float, float]]) -> fr
     return frozenset().union(*(tree[-1].kept for tree in trees)) if all(trees) else None
 
 
-def _floor(problem: SewerProblem, inlet: Sewer, label: _Label, leaving: float | None) -> _Label:
+def _floor(problem: SewerProblem, inlet: SewerPipe, label: _Label, leaving: float | None) -> _Label:
     """The label with the least invert depth that it allows at the manhole."""
     if not problem.is_joined(inlet):
         return label._replace(depth=-inf)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from pipeopt.data.network.sewer import Sewer
+from pipeopt.data.network.sewer import SewerPipe
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.capacity import capacities
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, FeasibleSize, Overshoot
@@ -19,7 +19,7 @@ class Obstacles:
         self.capacities, self.by_drop = capacities(self.case), depth_bounds.by_drop
         self.nodes, self.level = {n.id: n for n in self.case.nodes}, self.case.units.of("level")
 
-    def why_no_size(self, pipe: Sewer) -> str | None:
+    def why_no_size(self, pipe: SewerPipe) -> str | None:
         """Why a pipe has no size, if an existing pipe is the cause."""
         units, options = self.case.units, self.problem.options
         if pipe.exists and not options[pipe.id]:
@@ -99,7 +99,9 @@ class Obstacles:
                 return ""
             (pipe, fit), at_start = above, False
 
-    def _deepest_inlet(self, pipe: Sewer, fit: FeasibleSize) -> tuple[Sewer, FeasibleSize] | None:
+    def _deepest_inlet(
+        self, pipe: SewerPipe, fit: FeasibleSize
+    ) -> tuple[SewerPipe, FeasibleSize] | None:
         """The incoming pipe that sets the depth at which this one starts, with its best size."""
         for inlet in self.problem.inlets[pipe.start]:
             fits, steps = self.fits[inlet.id], self._steps(inlet, fit.size.diameter)
@@ -108,7 +110,7 @@ class Obstacles:
                 return inlet, fits[starts.index(min(starts))]
         return None
 
-    def _steps(self, inlet: Sewer, leaving: float) -> Sequence[float]:
+    def _steps(self, inlet: SewerPipe, leaving: float) -> Sequence[float]:
         fits = self.fits[inlet.id]
         return [self.problem.step_down(fit.size.diameter, leaving, inlet) for fit in fits]
 

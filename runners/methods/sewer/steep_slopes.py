@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pipeopt.data.errors import named
 from pipeopt.data.network.case import Size
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 from pipeopt.data.units import UNITS
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
 
@@ -22,14 +22,14 @@ SMALL_FLOW, SMALL_FLOW_SLOPE = 0.0015, 0.0067
 class Run(NamedTuple):
     """A pipe, or a segment of one."""
 
-    pipe: Sewer
+    pipe: SewerPipe
     size: Size
     slope: float
     length: float
 
 
 class SteepPipe(NamedTuple):
-    pipe: Sewer
+    pipe: SewerPipe
     slope: float
     channel: Channel
     """The pipe with its initial flow."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf, pi
 
-from pipeopt.data.network.sewer import Sewer, SewerCase, SewerLimits
+from pipeopt.data.network.sewer import SewerCase, SewerLimits, SewerPipe
 from pipeopt.data.network.sewer_flows import Flows, FlowSettings, TravelTime
 from pipeopt.runners.verify.common import Verification
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
@@ -41,7 +41,7 @@ def lowest_flows(case: SewerCase) -> Flows:
     """The flows if the water were as slow as a feasible design allows."""
     min_velocity = min(case.min_velocity(size, inf) or 0.0 for size in case.catalog)
 
-    def longest_time(pipe: Sewer, flow: float) -> float:
+    def longest_time(pipe: SewerPipe, flow: float) -> float:
         velocity = flow / (pi / 4 * (pipe.diameter or case.catalog[-1].diameter) ** 2)
         if not (pipe.exists or pipe.initial_flow or case.limits.small_flow is not None):
             velocity = max(velocity, _SLOWING_WHEN_NEARLY_FULL * min_velocity)
@@ -57,7 +57,7 @@ def _flows_with(case: SewerCase, travel_time: TravelTime) -> Flows:
         if pipe.exists and all(inlet.id in known for inlet in case.inlets[pipe.start]):
             known.add(pipe.id)
 
-    def time(pipe: Sewer, flow: float) -> float:
+    def time(pipe: SewerPipe, flow: float) -> float:
         if pipe.id not in known or not flow:
             return travel_time(pipe, flow)
         channel = Channel(case.friction(pipe), pipe.diameter or 0.0, flow)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from pipeopt.data import Design, Segment
 from pipeopt.data.errors import abridged, named
 from pipeopt.data.network.catalog_matching import SAME_DIAMETER
-from pipeopt.data.network.sewer import Sewer, SewerCase
+from pipeopt.data.network.sewer import SewerCase, SewerPipe
 from pipeopt.data.units import GRAVITY
 from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Verification
 from pipeopt.runners.verify.sewer.flows import PipeFlow
@@ -67,7 +67,7 @@ def check_capacity(case: SewerCase, flows: Mapping[str, PipeFlow], found: Verifi
         )
 
 
-def _capacity_without_fall(pipe: Sewer, channel: Channel) -> float:
+def _capacity_without_fall(pipe: SewerPipe, channel: Channel) -> float:
     """The flow of the full pipe, from the inlet's crown to (critical depth + D) / 2 at the end."""
 
     def critical(fill: float) -> float:

@@ -10,7 +10,7 @@ from math import fsum
 
 from pipeopt.data import Design
 from pipeopt.data.errors import named
-from pipeopt.data.network.sewer import Manhole, Sewer, SewerCase
+from pipeopt.data.network.sewer import Manhole, SewerCase, SewerPipe
 from pipeopt.data.network.sewer_flows import RainFormula, RainTable
 from pipeopt.runners.verify.common import Row
 from pipeopt.runners.verify.sewer.part_full_flow import Channel, UniformFlow
@@ -29,7 +29,7 @@ class Upstream:
     """Σ C A."""
 
     @classmethod
-    def entering(cls, at: Manhole | Sewer) -> "Upstream":
+    def entering(cls, at: Manhole | SewerPipe) -> "Upstream":
         population, inflow = at.population or 0.0, at.inflow or 0.0
         return cls(
             population,
@@ -82,7 +82,7 @@ def pipe_flows(case: SewerCase, design: Design) -> dict[str, PipeFlow]:
     return flows
 
 
-def _downhill(case: SewerCase) -> Iterator[Sewer]:
+def _downhill(case: SewerCase) -> Iterator[SewerPipe]:
     """Each pipe, after all that drain into it."""
     waiting = {node.id: len(case.inlets[node.id]) for node in case.nodes}
     ready = [node for node, count in waiting.items() if count == 0]
@@ -93,7 +93,7 @@ def _downhill(case: SewerCase) -> Iterator[Sewer]:
             ready.append(pipe.end)
 
 
-def _pipe_flow(case: SewerCase, pipe: Sewer, above: Upstream, time: float | None) -> PipeFlow:
+def _pipe_flow(case: SewerCase, pipe: SewerPipe, above: Upstream, time: float | None) -> PipeFlow:
     rainfall = case.flow_settings.rainfall
     intensity = _intensity(rainfall, time) if rainfall and time is not None else None
     water = above.infiltration + (intensity or 0.0) * above.runoff_area
@@ -137,7 +137,7 @@ def _intensity(rain: RainFormula | RainTable, time: float) -> float:
 
 
 def _uniform_flows(
-    case: SewerCase, design: Design, pipe: Sewer, flow: float
+    case: SewerCase, design: Design, pipe: SewerPipe, flow: float
 ) -> Iterator[tuple[float, UniformFlow]]:
     """The length of each segment, and the state of this flow in it."""
     for part in [pipe] if pipe.exists else design.segments[pipe.id]:
@@ -149,7 +149,7 @@ def _uniform_flows(
 def flow_columns(case: SewerCase, design: Design, flows: Mapping[str, PipeFlow]) -> list[Row]:
     """For each pipe, the columns that show how its flow was built up, as far as the case has it."""
     settings = case.flow_settings
-    sources: list[Manhole | Sewer] = [*case.nodes, *case.pipes]
+    sources: list[Manhole | SewerPipe] = [*case.nodes, *case.pipes]
     has_initial_people = any(each.initial_population is not None for each in sources)
     has_initial_flows = any(f.initial != f.final or f.is_dry_at_first for f in flows.values())
     has_inflows = case.builds_up_flows and any(each.inflow for each in sources)

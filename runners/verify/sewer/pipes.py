@@ -8,7 +8,7 @@ from math import fsum, inf, nan
 from pipeopt.data import Design
 from pipeopt.data.network.case import Size
 from pipeopt.data.network.catalog_matching import SAME_DIAMETER
-from pipeopt.data.network.sewer import CostBand, Sewer, SewerCase
+from pipeopt.data.network.sewer import CostBand, SewerCase, SewerPipe
 from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Row, Verification, size_of
 from pipeopt.runners.verify.sewer.costs import band_cost
 from pipeopt.runners.verify.sewer.flows import PipeFlow
@@ -19,7 +19,7 @@ SURCHARGED = "it is surcharged"
 
 
 def check_segments(
-    case: SewerCase, design: Design, pipe: Sewer, flow: PipeFlow, found: Verification
+    case: SewerCase, design: Design, pipe: SewerPipe, flow: PipeFlow, found: Verification
 ) -> list[Row]:
     """Check each segment of a pipe, and return a row for each. The ground is a straight line."""
     limits, level, unit = case.limits, case.units.of("level"), case.units.of("diameter")
@@ -113,7 +113,9 @@ def _check_flow(
             found.require(f"{subject} velocity", flatter.velocity, None, limits.max_velocity, unit)
 
 
-def check_pipe(case: SewerCase, pipe: Sewer, segments: Sequence[Row], found: Verification) -> Row:
+def check_pipe(
+    case: SewerCase, pipe: SewerPipe, segments: Sequence[Row], found: Verification
+) -> Row:
     """Check the overall slope and the joints between the segments, and return the pipe's row."""
     subject, first, last = f"pipe {pipe.id!r}:", segments[0], segments[-1]
     fall = first["invert_up_m"] - last["invert_down_m"]
