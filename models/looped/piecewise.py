@@ -147,7 +147,8 @@ def refine(network: Network, breakpoints: Breakpoints, model: Model) -> Breakpoi
 
 
 def read_selection(model: Model) -> Selection:
-    return {pipe: k for (pipe, k), share in model.share.items() if share.value > 0.5}
+    """The option with the greatest share in each pipe."""
+    return dict(sorted(model.choices, key=lambda choice: model.share[choice].value))
 
 
 def _grouped(indices: Mapping[Term, object], *positions: int) -> dict[Term, list[Term]]:

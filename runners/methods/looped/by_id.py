@@ -14,6 +14,12 @@ from pipeopt.runners.methods.model_names import add_size_parameters, option_labe
 from pipeopt.runners.methods.spec import StandaloneModel
 
 ById = Mapping[str, Term]
+_INDEXED_BY_OPTION = (
+    "share",
+    "up_to_option",
+    "one_option_is_selected",
+    "vertices_belong_to_option",
+)
 
 
 def add_by_id(model: Model, diameters: ById, heads: Sequence[ById], flows: Sequence[ById]) -> None:
@@ -32,7 +38,7 @@ def standalone(
     case, options = problem.case, problem.options
     add_size_parameters(model, case, options)
     add_by_id(model, selected_diameters(model), [model.head], [model.flow])
-    labels = dict.fromkeys(("share", "up_to_option"), option_label(case, options))
+    labels = dict.fromkeys(_INDEXED_BY_OPTION, option_label(case, options))
     return StandaloneModel(model, read_design, labels)
 
 

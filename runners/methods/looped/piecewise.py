@@ -80,8 +80,7 @@ class _Refinement:
             model = self.model()
             if not self._failed:
                 # A large MILP may find no solution in time, so its LP relaxation is rounded first.
-                lp_solver = solver if solver.takes_arrays else SOLVERS["highs"]
-                if self._solve(model, lp_solver, budget, relaxed=True):
+                if self._solve(model, solver, budget, relaxed=True):
                     repairs.repaired(repairs.simulated(rounded_up(model)), budget.fraction(0.3))
                 if self._answer.infeasible or budget.seconds_left < seconds_to_build / 2:
                     break
