@@ -133,7 +133,7 @@ class InpOutput(NamedTuple):
     For an existing pipe, that is its parallel pipe.
     """
     added: Sequence[tuple[str, str, str]] = ()
-    """Like `renamed`, for the new pumps and valves of a patched model, and for their outlets."""
+    """Like `renamed`, for a patched model's new pumps and valves, their outlets, and outfalls."""
 
     def as_input(self) -> InpFile:
         """The model as if it were saved and read again."""

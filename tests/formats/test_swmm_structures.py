@@ -1,5 +1,7 @@
 """SWMM models with structures: what stays, what is designed, and the run of the written model."""
 
+import itertools
+import random
 import re
 
 import pytest
@@ -10,9 +12,13 @@ from pipeopt.data.errors import Findings
 from pipeopt.data.formats.inp_text import InpFile
 from pipeopt.data.formats.input_file import InputFile
 from pipeopt.data.formats.swmm import engine
+from pipeopt.data.formats.swmm.keeping import NO_ROOM, with_kept
 from pipeopt.data.formats.swmm.layout import read_layout
 from pipeopt.data.formats.swmm.topology import divide
+from pipeopt.models.sewer.problem.depth_bounds import DepthBounds
+from pipeopt.models.sewer.problem.sizing import SewerProblem
 from pipeopt.runners import check, solve
+from pipeopt.runners.methods.sewer.fewest_kept import designable
 from pipeopt.runners.output.swmm import swmm_model
 
 PRICES = FAULTS / "detention-lost" / "cat.csv"
@@ -114,6 +120,7 @@ def lines_of(result):
         (tank("PYRAMIDAL 2 2 1"), {"2": "outlet of a tank"}),
         (tank("TABULAR c\n[CURVES]\nc STORAGE 0 1 1 1\nc 2 90"), {"2": "outlet of a tank"}),
         ((("3 CIRCULAR", "3 RECT_OPEN"), ("4 CIRCULAR", "4 EGG")), {}),
+        ((*tank("FUNCTIONAL 0 0 90"), ("CIRCULAR", "RECT_OPEN")), {"2": "outlet of a tank"}),
         (
             (
                 *PUMP,
@@ -218,6 +225,26 @@ def test_the_fewest_conduits_stay_where_fixed_levels_leave_no_design(read):
     assert check(case, result.design).cost == pytest.approx(result.cost)
     limited = read(*levels, FORCE_MAIN, settings={"nodes.A.invert_m": 7.4})
     assert solve(limited).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_smaller_set_of_kept_conduits_gives_a_design(read, seed):
+    rng = random.Random(seed)
+    levels = [
+        (f"{node} {old} 3", f"{node} {invert} {rng.choice([0.6, 1.4, 3])}")
+        for node, old, invert in (("A", 10, 7.6), ("B", "9.00", 7.5), ("C", 8, 7.3))
+    ]
+    branch = "[JUNCTIONS]\nE 7.7 {}\n[CONDUITS]\n5 E B 90 0.013 0 0\n6 F D 9 0.013 0 0\n"
+    branch = branch.format(rng.choice([0.6, 3])) + "[JUNCTIONS]\nF 9 3"
+    case = read(*levels, branch, ("DYNWAVE", "KINWAVE"), ("4 CIRCULAR", "4 DUMMY"))
+
+    def has_design(kept):
+        problem = SewerProblem.of(with_kept(case, dict.fromkeys(kept, NO_ROOM)))
+        return not DepthBounds.of(problem).is_infeasible
+
+    subsets = (kept for count in range(5) for kept in itertools.combinations("1235", count))
+    fewest = next(filter(has_design, subsets))
+    assert len(designable(case).pipes) == len(case.pipes) - len(fewest)
 
 
 def test_a_flow_too_large_for_the_catalogue_is_named(read):

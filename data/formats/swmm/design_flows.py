@@ -19,7 +19,6 @@ from pipeopt.data.formats.swmm.layout import (
     USUAL_ROUGHNESS,
     Layout,
     Link,
-    key,
 )
 
 _NETWORK = (*NODE_SECTIONS, *LINK_SECTIONS, "XSECT", "LOSS", "CONTROL", "INLET_USAGE")
@@ -90,7 +89,7 @@ def _trees(layout: Layout, routing: str, capacity: Mapping[str, float]) -> InpOu
             (pipe.id, "CIRCULAR", _diameter(layout, pipe, capacity[name], slope), 0, 0, 0)
         )
     options = {"FLOW_ROUTING": routing, "LINK_OFFSETS": "DEPTH", "MIN_SLOPE": 0}
-    options |= {"IGNORE_ROUTING": "NO", "IGNORE_QUALITY": "YES", "ALLOW_PONDING": "NO"}
+    options |= {"IGNORE_QUALITY": "YES", "ALLOW_PONDING": "NO"}
     sections: dict[str, list[Row]] = {
         "OPTIONS": list(options.items()),
         "JUNCTIONS": [(n.id, invert[name]) for name, n in nodes.items() if n.kind != "OUTFALL"],
@@ -151,8 +150,9 @@ def _discharges(layout: Layout, run: engine.Run, own: Peaks) -> dict[str, float]
         # A pump never runs backwards, and may start and stop between two samples.
         burst = run.links[name].peak_flow if link.kind == "PUMP" else 0.0
         found[link.lower] += max(-lowest if link.backwards else highest, burst)
-    for node in {key(line.word(2)) for line in layout.inp.rows("INLET_USAGE")} & run.nodes.keys():
-        found[node] += max(run.nodes[node].peak_lateral_inflow - own.manholes.get(node, 0.0), 0.0)
+    # What an inlet captures, or an outfall sends to a catchment, arrives as lateral inflow.
+    for node, alone in own.manholes.items():
+        found[node] += max(run.nodes[node].peak_lateral_inflow - max(alone, 0.0), 0.0)
     return found
 
 

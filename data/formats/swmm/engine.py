@@ -122,8 +122,8 @@ def _self_contained(inp: InpFile, beside: Mapping[str, Path]) -> dict[str, bytes
     files = [
         f for f in inp.rows("FILE") if key(f.words[0]) != "USE" or key(f.word(1)) == "HOTSTART"
     ]
-    folders = [line for line in inp.rows("OPTION") if key(line.words[0]) == "TEMPDIR"]
-    for line in (*inp.rows("REPORT"), *files, *folders):
+    options = [o for o in inp.rows("OPTION") if key(o.words[0]) in ("TEMPDIR", "IGNORE_ROUTING")]
+    for line in (*inp.rows("REPORT"), *files, *options):
         patch.drop(line)
     text = re.sub(r"\r\n?", "\n", patch.text()) + "\n"
     return {"model.inp": text.encode()} | {name: read_bytes(path) for path, name in copies.items()}

@@ -8,8 +8,8 @@ from pipeopt.data.formats.swmm.case_tables import fixed_levels
 from pipeopt.data.formats.swmm.layout import Layout
 from pipeopt.data.network.sewer import Manhole, SewerCase
 
-NO_SIZE = "not designed: no size fits its flow"
-NO_ROOM = "not designed: the fixed levels leave no room"
+NO_SIZE = "no size fits its flow"
+NO_ROOM = "no design fits the fixed levels"
 
 
 def own_levels(layout: Layout) -> dict[str, tuple[float, float]]:

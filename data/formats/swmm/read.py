@@ -104,7 +104,8 @@ def _design_flows(
         _warn_of_missed_peaks(layout, own.manholes, raw_case.findings)
         source = "the peaks of a run of the model, with its pipes enlarged so that nothing floods"
     else:
-        own = design_flows.Peaks(design_flows.accumulated(layout, inflows), dict(inflows))
+        entering = {c.upper: inflows.get(c.upper, 0.0) for c in layout.conduits.values()}
+        own = design_flows.Peaks(design_flows.accumulated(layout, inflows), entering)
         source = "the model's own inflows"
     flows = own.conduits if inflows is None or layout.outside else {}
     if layout.is_fed_by_structures:

@@ -10,7 +10,7 @@ from pipeopt.data.formats.swmm.structures import channels_and_throttles, structu
 from pipeopt.data.network.forest import components
 from pipeopt.data.schema.request import select
 
-NAMED = "named in --keep"
+_IN_PLAIN_TREES = {"outlet of a tank", "dummy conduit"}
 
 
 def divide(layout: Layout, keep: Collection[str], findings: Findings) -> None:
@@ -20,8 +20,11 @@ def divide(layout: Layout, keep: Collection[str], findings: Findings) -> None:
     layout.tanks = tanks(layout)
     drained = _orient(layout)
     kept = structures(layout)
-    if kept or layout.tanks:
-        kept = channels_and_throttles(layout) | kept
+    # A tree of conduits is designed even if it has only channels, as when a ditch is to be piped.
+    with_channels = channels_and_throttles(layout) | kept
+    is_tree = set(kept.values()) <= _IN_PLAIN_TREES
+    if (kept or layout.tanks) and not (is_tree and len(with_channels) == len(layout.links)):
+        kept = with_channels
     stranded = {name: link for name, link in layout.links.items() if link.lower not in drained}
     _check_stranded(layout, stranded, {*kept, *named}, findings)
     kept = dict.fromkeys(stranded, "reaches no outfall") | kept
@@ -32,7 +35,7 @@ def divide(layout: Layout, keep: Collection[str], findings: Findings) -> None:
         for name in named - kept.keys()
         if layout.is_one_circular_pipe(link := layout.links[name]) and layout.fall(link) > 0
     }
-    kept = dict.fromkeys(named, NAMED) | kept
+    kept = dict.fromkeys(named, "named in --keep") | kept
     layout.kept = {name: kept[name] for name in layout.links if name in kept}
     layout.conduits = _from_the_ends(
         {name: link for name, link in layout.links.items() if name in existing or name not in kept}

@@ -37,7 +37,11 @@ def patched_swmm(
                 copies[file.path] = names.fresh(file.path.name)
             model.patch.put(file.line, {file.position: copies[file.path]})
     written = saved(model.patch)
-    return written._replace(beside={name: path for path, name in copies.items()})
+    added = [
+        ("outfall", layout.nodes[layout.links[key(link)].lower].id, name)
+        for link, name in model.own_outfalls.items()
+    ]
+    return written._replace(beside={name: path for path, name in copies.items()}, added=added)
 
 
 class _Patcher:

@@ -10,7 +10,7 @@ from pipeopt.data.errors import Findings, InputError, counted, named
 from pipeopt.data.formats.inp_output import InpOutput
 from pipeopt.data.formats.swmm import engine
 from pipeopt.data.formats.swmm.designed_model import designed_model
-from pipeopt.data.formats.swmm.layout import Layout
+from pipeopt.data.formats.swmm.layout import Layout, key
 from pipeopt.data.formats.swmm.routing import Segments
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.runners.verify.common import Row, Verification, frame
@@ -45,7 +45,7 @@ def compare_runs(
     if not runs:
         return found
 
-    figures = {name: _Figures(layout, run) for name, run in runs.items()}
+    figures = {name: _Figures(layout, models[name], run) for name, run in runs.items()}
     new, own = figures["design"], figures.get("own")
     found.tables = {
         "swmm_runs": frame([{"run": name, **each.summary} for name, each in figures.items()]),
@@ -70,7 +70,7 @@ def _run(
 class _Figures:
     """The figures of one run in SI units, by the IDs of the model."""
 
-    def __init__(self, layout: Layout, run: engine.Run) -> None:
+    def __init__(self, layout: Layout, model: InpOutput, run: engine.Run) -> None:
         cubic = layout.length_size**3
         ids = {name: part.id for name, part in layout.nodes.items()}
         self.flooded = {
@@ -88,6 +88,8 @@ class _Figures:
             for name, node in layout.nodes.items()
             if node.kind == "OUTFALL"
         }
+        for _, outfall, part in model.added:
+            self.peaks[outfall] += run.nodes[key(part)].peak_inflow * layout.flow_size
         flooded = sum(self.flooded.values())
         self.summary = {
             "inflow_m3": run.inflow * cubic,
@@ -152,6 +154,6 @@ def _worse(case: SewerCase, new: _Figures, own: _Figures) -> Iterator[str]:
     errors = now["continuity_error"], before["continuity_error"]
     if max(map(abs, errors)) > _DOUBTFUL_ERROR:
         yield (
-            f"SWMM's continuity error is {errors[0]:.1%} with the design and {errors[1]:.1%} "
+            f"SWMM's continuity error is {errors[0]:z.1%} with the design and {errors[1]:z.1%} "
             "without, so the figures of its runs are doubtful; a shorter ROUTING_STEP may help"
         )
