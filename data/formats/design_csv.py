@@ -26,7 +26,7 @@ def read_design_noting(case: Case, path: Path, findings: Findings) -> Design:
     """As `read_design`, and add any warnings to `findings`."""
     table = read_table(path, "design", findings)
     sheet = read_records(table, SCHEMAS[case.kind].design_columns, findings)
-    lengths = case.lengths
+    lengths = case.lengths | (case.original.kept_lengths() if case.original else {})
     pumps = {pump.id for pump in case.pumps}
     known = {*lengths, *pumps}
     records = [record for record in sheet.records if record.valid]

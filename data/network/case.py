@@ -64,6 +64,10 @@ class Original:
     absent_links: Mapping[str, str]
     """Of an EPANET model: the links that are not in the case, each with the reason."""
 
+    def kept_lengths(self) -> dict[str, float]:
+        """The lengths of the conduits outside the case, which an earlier design may contain."""
+        return {}
+
     def why_absent(self, pipe: str) -> str | None:
         """Why a pipe of the model is not in the case, such as `is closed at 7:00`."""
         return None

@@ -62,7 +62,8 @@ def export(
         raise InputError(f"{case.name} is a {case.kind} case, and --dynamic-wave is for sewers")
     results = _designs(case, design, [] if design else [method], solver, time_limit)
     check = kind.export_warning
-    if check and (warning := check(results[0].segments.to_dict("records"))):
+    warning = check(results[0].segments.to_dict("records")) if check else None
+    if warning and warning not in results[0].notes:
         warn(warning)
     _write(case, out, lambda path: model_files(results[0], path, dynamic_wave), results)
 
@@ -130,13 +131,15 @@ def _designs(
 
     if not methods and (solver or time_limit is not None):
         raise InputError("--solver and --time-limit do not apply to a given design")
-    results = [] if given is None else [solve.check(case, open_design(case, given))]
+    design = None if given is None else open_design(case, given)
     with progress_line(f"designing {case.name}") as progress:
+        results = [] if design is None else [solve.check(case, design)]
         for method in methods:
             results.append(
                 solve.solve(case, method, solver, time_limit=time_limit, progress=progress)
             )
     for result in results:
+        views.show_notes(result)
         views.show_verdict(result)
     if not all(result.tables for result in results):
         raise typer.Exit(1)

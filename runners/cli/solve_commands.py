@@ -192,7 +192,9 @@ def check(
     from pipeopt.runners.pipeline.solve import check
 
     case = source.open()
-    result = check(case, open_design(case, design_file))
+    design = open_design(case, design_file)
+    with progress_line(f"checking {design_file}"):
+        result = check(case, design)
     views.show_result(result, as_json)
     _finish([result], None)
 

@@ -16,9 +16,13 @@ from pipeopt.runners.results.result import Result
 _MAX_ROWS = 200
 
 
-def show_result(result: Result, as_json: bool) -> None:
+def show_notes(result: Result) -> None:
     for note in result.notes:
         say(f"note: {note}", sys.stderr)
+
+
+def show_result(result: Result, as_json: bool) -> None:
+    show_notes(result)
     if as_json:
         say(json.dumps(result.to_dict(), allow_nan=False))
         if not result.verified:

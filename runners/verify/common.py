@@ -67,9 +67,9 @@ class Verification:
 
 def incompleteness(case: Case, design: Design, optional: set[str]) -> list[str]:
     """The violations that prevent any analysis. The pipes in `optional` need no segment."""
-    lengths = case.lengths
+    lengths, original = case.lengths, case.original
     faults = [
-        f"pipe {pipe!r} is not in the case"
+        f"pipe {pipe!r} {(original and original.why_absent(pipe)) or 'is not in the case'}"
         for pipe, run in design.segments.items()
         if run and pipe not in lengths
     ]

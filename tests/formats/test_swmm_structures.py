@@ -7,7 +7,7 @@ import re
 import pytest
 from support.paths import FAULTS
 
-from pipeopt.data import InputError, load
+from pipeopt.data import InputError, load, read_design
 from pipeopt.data.errors import Findings
 from pipeopt.data.formats.inp_text import InpFile
 from pipeopt.data.formats.input_file import InputFile
@@ -24,6 +24,7 @@ from pipeopt.runners.output.swmm import swmm_model
 PRICES = FAULTS / "detention-lost" / "cat.csv"
 STORM = {"limits.min_cover": 1, "limits.max_fill": 0.7, "limits.max_velocity": 5}
 STORM |= {"limits.min_slope": 0.001, "cost.manhole_per_m": 300}
+FLAGS = ["--catalog", PRICES, *(f"--set={key}={value}" for key, value in STORM.items())]
 LINE = """\
 [OPTIONS]
 FLOW_UNITS LPS
@@ -153,8 +154,7 @@ def test_what_stays_and_why(written, edits, kept):
 
 def test_a_tank_and_its_throttle_stay(cli, tmp_path):
     model = FAULTS / "detention-lost" / "tank.inp"
-    flags = [word for key, value in STORM.items() for word in ("--set", f"{key}={value}")]
-    run = cli("solve", model, "--catalog", PRICES, *flags, "--out", tmp_path, "--json")
+    run = cli("solve", model, *FLAGS, "--out", tmp_path, "--json")
     assert [(row["id"], row["reason"]) for row in run.json["kept"]] == [
         ("P2", "outlet of a tank"),
         ("B", "tank"),
@@ -170,6 +170,13 @@ def test_a_tank_and_its_throttle_stay(cli, tmp_path):
     assert "P2 CIRCULAR 0.15 0 0 0\n" in design
     assert "outlet of a tank" in (tmp_path / "kept.csv").read_text()
     assert "Outfalls in SWMM" in (tmp_path / "report.html").read_text()
+
+
+def test_an_earlier_design_of_a_throttle_opens_and_is_rejected(read, tmp_path):
+    (tmp_path / "design.csv").write_text("pipe,diameter_mm,invert_up_m,invert_down_m\n4,600,7,6")
+    case = read(("DYNWAVE", "KINWAVE"), ("D 7 3\n", ""), "[STORAGE]\nD 7 3 0 FUNCTIONAL 0 0 90")
+    result = check(case, read_design(case, tmp_path / "design.csv"))
+    assert result.violations[0] == "pipe '4' stays as it is in the model (outlet of a tank)"
 
 
 def test_a_pump_feeds_the_tree_below_it(read):
@@ -287,10 +294,10 @@ def test_a_verified_design_that_floods_in_the_engine_says_so(read):
     assert result.surcharge["surcharged_h"].max() == pytest.approx(1, abs=0.05)
 
 
-def test_an_outfall_that_gets_more_is_pointed_out(read):
-    result = solve(read(("1 CIRCULAR 0.5", "1 CIRCULAR 0.1")))
-    assert re.search(r"raises the peak flow at outfall 'Out': it is 5\d", " ".join(result.notes))
-    assert list(result.flooding["id"]) == ["A"]
+def test_export_says_that_an_outfall_gets_more(cli, written, tmp_path):
+    model = written(("1 CIRCULAR 0.5", "1 CIRCULAR 0.1"))
+    run = cli("export", model, *FLAGS, "--out", tmp_path / "x.inp")
+    assert re.search(r"raises the peak flow at outfall 'Out': it is 5\d", run.err)
 
 
 def test_a_model_that_could_not_be_run_says_why(read, monkeypatch):

@@ -5,6 +5,7 @@ from math import isfinite, nan, pi, sqrt
 from typing import NamedTuple
 
 from pipeopt.data.errors import Findings, listing, unknown_name
+from pipeopt.data.files.table import tidied
 from pipeopt.data.formats.inp_text import InpFile, Line
 from pipeopt.data.network.case import Original
 from pipeopt.data.units import UNITS
@@ -121,6 +122,10 @@ class Layout(Original):
         ends = {conduit.lower for conduit in self.conduits.values()}
         outfalls = (n for name, n in self.nodes.items() if name in ends and n.kind == "OUTFALL")
         return [n for n in outfalls if key(n.line.word(2, "FREE")) not in ("FREE", "NORMAL")]
+
+    def kept_lengths(self) -> dict[str, float]:
+        conduits = (link for link in self.outside.values() if link.kind == "CONDUIT")
+        return {tidied(link.id): link.length * self.length_size for link in conduits}
 
     def why_absent(self, pipe: str) -> str | None:
         reason = self.kept.get(key(pipe))

@@ -123,11 +123,11 @@ def _worse(case: SewerCase, new: _Figures, own: _Figures) -> Iterator[str]:
     now, before = new.summary, own.summary
     nodes = _exceeding(new.flooded, own.flooded)
     noise = _NEGLIGIBLE_SHARE * now["inflow_m3"]
-    if now["flooded_m3"] > _WORSE * before["flooded_m3"]:
+    if now["flooded_m3"] > before["flooded_m3"] + noise:
         yield (
             f"in SWMM the design floods more than the model as it was: {now['flooded_share']:.2%} "
-            f"of the inflow against {before['flooded_share']:.2%}, at {named('node', nodes)}"
-        )
+            f"of the inflow against {before['flooded_share']:.2%}"
+        ) + f", at {named('node', nodes)}" * bool(nodes)
     elif nodes:
         yield f"in SWMM the design floods more at {named('node', nodes)}, though not in total"
     if (
