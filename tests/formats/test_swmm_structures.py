@@ -254,6 +254,13 @@ def test_no_smaller_set_of_kept_conduits_gives_a_design(read, seed):
     assert len(designable(case).pipes) == len(case.pipes) - len(fewest)
 
 
+def test_a_conduit_stays_where_max_drop_would_pull_its_tree_down(read):
+    limits = {"limits.max_drop": 0.1, "limits.max_slope": 0.011, "limits.max_depth": 4}
+    edits = (("DYNWAVE", "KINWAVE"), ("D 7 3", "D 2 8"), ("D 100 0.013 0 0", "D 100 0.013 0 5"))
+    result = solve(read(*edits, ("4 CIRCULAR", "4 DUMMY"), settings=limits), run_swmm=False)
+    assert (result.verified, list(result.kept["id"])) == (True, ["3", "4"])
+
+
 def test_a_flow_too_large_for_the_catalogue_is_named(read):
     case = read(("3 CIRCULAR", "3 EGG"), keep=["3"], settings={"pipes.2.flow_m3s": 90})
     result = solve(case, run_swmm=False)

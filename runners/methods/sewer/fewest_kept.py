@@ -38,8 +38,10 @@ def designable(case: SewerCase) -> SewerCase:
         bounds = DepthBounds.of(SewerProblem.of(reduced))
         if not bounds.is_infeasible:
             return reduced
-        # The programme leaves out max_drop, so the pipes that it still excludes are kept too.
-        kept |= {*bounds.unsizable, *(each.pipe for each in bounds.overshoots)}
+        # The programme leaves out max_drop, which pulls pipes down from below. So the lowest of the
+        # pipes that still fail are kept first.
+        failing = {*bounds.unsizable, *(each.pipe for each in bounds.overshoots)}
+        kept |= failing - {above for above, below in reduced.joins if below in failing}
     return case
 
 
