@@ -23,6 +23,7 @@ from pipeopt.runners.experiments.bench.benchmarks import (
     SwmmModel,
     UtilityModel,
 )
+from pipeopt.runners.methods.registry import METHODS
 
 _SOLVE = ("pipeopt.runners.cli", "solve", "--json")
 _MEASURED = ("status", "verified", "cost", "gap", "seconds", "megabytes")
@@ -38,7 +39,8 @@ def measure(
         return {"name": name, **_evaluations(benchmark, seed, data)}
     baseline = benchmark.baseline
     flags = [*benchmark.flags, *(["--method", benchmark.method] if benchmark.method else [])]
-    is_seeded = isinstance(benchmark.case, str | UtilityModel)
+    takes_seed = benchmark.method is None or "seed" in METHODS[benchmark.method].options
+    is_seeded = takes_seed and isinstance(benchmark.case, str | UtilityModel)
     flags += ["--seed", str(seed)] if is_seeded else []
     if out and isinstance(benchmark.case, UtilityModel | SwmmModel):
         flags += ["--out", str(out / f"{name}.inp")]
