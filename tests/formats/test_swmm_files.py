@@ -267,3 +267,4 @@ def test_a_public_model_that_is_no_tree(external):
     assert result.verified
     assert list(result.kept["reason"]) == ["splits the flow", "pump"]
     assert list(result.swmm_runs["flooded_m3"]) == [0, 0]
+    assert list(result.swmm_runs["surcharged_conduits"]) == [0, 0]

@@ -78,10 +78,12 @@ class _Figures:
             for name, node in run.nodes.items()
             if node.flooded > _NEGLIGIBLE_SHARE * run.inflow
         }
+        # For a pump, the engine counts its time off its curve in the same fields.
+        devices = {name for name, link in layout.links.items() if link.kind != "CONDUIT"}
         self.surcharged = {
             layout.links[name].id if name in layout.links else name: link.hours_full
             for name, link in run.links.items()
-            if link.hours_full
+            if link.hours_full and name not in devices
         }
         self.peaks = {
             node.id: run.nodes[name].peak_inflow * layout.flow_size
