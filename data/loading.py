@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,16 +58,20 @@ def load(
     at: str | float | None = None,
     encoding: str | None = None,
     default_depth: float | str | None = None,
+    swmm_time_limit: float | None = None,
 ) -> LoadedCase:
     """Read a bundled case, a folder, a workbook, or an EPANET, SWMM or JalTantra file.
 
     `settings` override the case's own, as in `{"limits.min_pressure": "40psi"}`. `at`
     selects a snapshot of an EPANET model, such as `"7:30"` or `"peak"`, in place of its whole run.
     `default_depth` is the depth, in metres, of each node of a SWMM model whose MaxDepth is 0.
+    `swmm_time_limit` is the seconds that each run of such a model may take.
     Raises `InputError` with every error in the input.
     """
     changes = [(f"settings[{key!r}]", key, value) for key, value in (settings or {}).items()]
-    return load_with(source, changes, catalog, keep, parallel, at, encoding, default_depth)
+    return load_with(
+        source, changes, catalog, keep, parallel, at, encoding, default_depth, swmm_time_limit
+    )
 
 
 def load_with(
@@ -78,10 +83,15 @@ def load_with(
     at: str | float | None,
     encoding: str | None,
     default_depth: float | str | None,
+    swmm_time_limit: float | None = None,
 ) -> LoadedCase:
     """As `load`, but each change has a label for messages, a setting's name and a value."""
     if encoding is not None:
         check_encoding(encoding)
+    if swmm_time_limit is not None and not (
+        isinstance(swmm_time_limit, Real) and swmm_time_limit >= 0
+    ):
+        raise InputError(f"--swmm-time-limit must be 0 seconds or more, not {swmm_time_limit!r}")
     findings = Findings()
     request = Request(
         None if catalog is None else Path(catalog),
@@ -91,6 +101,7 @@ def load_with(
         encoding,
         *parse_changes(changes, findings),
         parse_depth(default_depth, findings),
+        swmm_time_limit,
     )
     prices = {}
     if request.catalog is not None:
@@ -169,6 +180,8 @@ def _read_raw_case(path: Path, request: Request, findings: Findings) -> RawCase:
         if recognises(file):
             if request.default_depth is not None and read is not read_swmm:
                 findings.fault("--default-depth", "is for SWMM models, whose MaxDepth may be 0")
+            if request.swmm_time_limit is not None and read is not read_swmm:
+                findings.fault("--swmm-time-limit", "is for SWMM models; see --time-limit")
             return read(file, request, findings)
     raise InputError(
         f"{path}: is not a workbook, an EPANET or SWMM model, or a JalTantra scheme; "

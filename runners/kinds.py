@@ -60,7 +60,7 @@ class Kind:
     review: Lazy
     """Takes the case, a feasible design and its `Verification`, to which it adds warnings."""
     engine_review: Callable[..., Any]
-    """Takes a final result, `progress` and `run`, and adds a run of its written model."""
+    """Takes a final result, `progress`, `run` and `dynamic_wave`. Adds a run of its model."""
     diagnosis: Lazy
     """Takes a branched case, a method's `sizes` and a budget, and says why it is infeasible."""
     unservable_nodes: Callable[[Any], list[str]]
@@ -105,7 +105,7 @@ KINDS = {
         designable=lambda case: case,
         verifier=Lazy("verify.water.design:verify"),
         review=Lazy("verify.water.review:review"),
-        engine_review=lambda result, progress=None, run=True: result,
+        engine_review=lambda result, *options, **more: result,
         diagnosis=Lazy("methods.branched.infeasibility:diagnose"),
         unservable_nodes=Lazy("methods.unservable_nodes:unservable_nodes"),
         remedies=Lazy("methods.water_remedies:remedies"),

@@ -29,6 +29,7 @@ class Request:
     """Changed cells by table, each with the ID of its row or a pattern of IDs."""
     default_depth: float | None = None
     """In metres, the depth of each node of a SWMM model whose MaxDepth is 0."""
+    swmm_time_limit: float | None = None
 
     def settings_in(self, section: str) -> list[Entry]:
         return [entry for within, entry in self.settings if within == section]

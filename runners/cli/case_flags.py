@@ -13,6 +13,7 @@ import typer
 from pipeopt.data import Case, Design, InputError
 from pipeopt.data.errors import Findings
 from pipeopt.data.formats.design_csv import read_design_noting
+from pipeopt.data.formats.swmm.engine import reporting_to
 from pipeopt.data.loading import load_with
 from pipeopt.data.schema.sewer_rules import RULES
 from pipeopt.runners.cli.arguments import Plugins, split_names
@@ -104,6 +105,13 @@ class CaseSource:
         str | None,
         _flag("M", "The depth of each node of a SWMM model whose MaxDepth is 0, in metres."),
     ] = None
+    swmm_time_limit: Annotated[
+        float | None,
+        _flag(
+            "SECONDS",
+            "Stop each run of a SWMM model after this time. With 0, the design is not run.",
+        ),
+    ] = None
     encoding: Annotated[
         str | None, _flag("NAME", "The encoding of text files that are not UTF-8, such as cp1251.")
     ] = None
@@ -112,7 +120,7 @@ class CaseSource:
 
     def open(self) -> Case:
         load_plugins(self.plugins)
-        with progress_line(f"reading {self.case_name}"):
+        with progress_line(f"reading {self.case_name}") as progress, reporting_to(progress):
             case = self.load()
         warn(*case.warnings)
         for assumption in case.assumptions:
@@ -133,6 +141,7 @@ class CaseSource:
             self.at,
             self.encoding,
             self.default_depth,
+            self.swmm_time_limit,
         )
 
     def _changes(self) -> Iterator[tuple[str, str, object]]:

@@ -60,7 +60,9 @@ def export(
     kind = kind_of(case)
     if dynamic_wave and "dynamic_wave" not in kind.export_options:
         raise InputError(f"{case.name} is a {case.kind} case, and --dynamic-wave is for sewers")
-    results = _designs(case, design, [] if design else [method], solver, time_limit)
+    results = _designs(
+        case, design, [] if design else [method], solver, time_limit, True, dynamic_wave
+    )
     check = kind.export_warning
     warning = check(results[0].segments.to_dict("records")) if check else None
     if warning and warning not in results[0].notes:
@@ -124,6 +126,8 @@ def _designs(
     methods: Sequence[str | None],
     solver: str | None,
     time_limit: float | None,
+    run_swmm: bool = False,
+    dynamic_wave: bool = False,
 ) -> list["Result"]:
     """Check the given design, and solve by each method. An infeasible given design is kept."""
     from pipeopt.runners.cli import views
@@ -133,11 +137,15 @@ def _designs(
         raise InputError("--solver and --time-limit do not apply to a given design")
     design = None if given is None else open_design(case, given)
     with progress_line(f"designing {case.name}") as progress:
-        results = [] if design is None else [solve.check(case, design)]
+        results = [] if design is None else [solve.check(case, design, run_swmm=False)]
         for method in methods:
             results.append(
-                solve.solve(case, method, solver, time_limit=time_limit, progress=progress)
+                solve.solve(
+                    case, method, solver, time_limit=time_limit, progress=progress, run_swmm=False
+                )
             )
+        review = kind_of(case).engine_review
+        results = [review(result, progress, run_swmm, dynamic_wave) for result in results]
     for result in results:
         views.show_notes(result)
         views.show_verdict(result)

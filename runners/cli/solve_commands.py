@@ -193,8 +193,8 @@ def check(
 
     case = source.open()
     design = open_design(case, design_file)
-    with progress_line(f"checking {design_file}"):
-        result = check(case, design)
+    with progress_line(f"checking {design_file}") as progress:
+        result = check(case, design, progress=progress)
     views.show_result(result, as_json)
     _finish([result], None)
 

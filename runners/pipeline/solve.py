@@ -108,7 +108,13 @@ def _with_lp_bound(
     return replace(result, lp_bound=value, notes=(*result.notes, *filter(None, [note])))
 
 
-def check(case: Case, design: Design) -> Result:
+def check(
+    case: Case,
+    design: Design,
+    *,
+    progress: Callable[[str], None] | None = None,
+    run_swmm: bool = True,
+) -> Result:
     """Verify and price a design made elsewhere. Its status is `feasible` or `infeasible`."""
     check_arguments(case, None, None)
     runs = design.segments.values() if isinstance(design, Design) else [None]
@@ -146,7 +152,7 @@ def check(case: Case, design: Design) -> Result:
         tables=found.tables,
         scope=Scope().widened_to(design),
     ).with_violations("" if feasible else "the design is not feasible", found.violations)
-    return cast(Result, kind_of(case).engine_review(result))
+    return cast(Result, kind_of(case).engine_review(result, progress, run_swmm))
 
 
 def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:

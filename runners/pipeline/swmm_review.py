@@ -20,7 +20,10 @@ _CAUSES = {
 
 
 def with_swmm_review(
-    result: Result, progress: Callable[[str], None] | None = None, run: bool = True
+    result: Result,
+    progress: Callable[[str], None] | None = None,
+    run: bool = True,
+    dynamic_wave: bool = False,
 ) -> Result:
     """Any other result is returned as it is. The runs do not count as its `seconds`."""
     case, layout = cast(SewerCase, result.case), result.case.original
@@ -34,21 +37,23 @@ def with_swmm_review(
         if (ids := [row["id"] for row in kept if row["reason"] == reason])
     ]
     tables = {"kept": frame(kept)} if kept and result.tables else {}
-    if run and result.verified:
+    if result.verified and layout.time_limit == 0:
+        notes.append("the design was not run in SWMM, so its flooding and surcharge are unknown")
+    elif result.verified and run:
         segments = {pipe["id"]: pipe["segments"] for pipe in result.to_dict()["pipes"]}
-        found = compare_runs(case, segments, progress or (lambda message: None))
+        found = compare_runs(case, segments, progress or (lambda message: None), dynamic_wave)
         notes, tables = notes + found.warnings, tables | found.tables
     notes = list(dict.fromkeys((*result.notes, *notes)))
     return replace(result, notes=tuple(notes), tables={**result.tables, **tables})
 
 
-def unchecked_in_swmm(result: Result) -> str:
-    """What a row of a sweep says, since it has no notes and its design is not run."""
+def left_out(result: Result) -> str:
+    """What a row of a sweep says of a design that is not whole, since the row has no notes."""
     layout = result.case.original
     if not (isinstance(layout, Layout) and result.verified):
         return ""
     left = sum(reason in _CAUSES for reason in layout.kept.values())
-    return f"no design fits {counted(left, 'conduit')}; " * bool(left) + "not run in SWMM"
+    return f"no design fits {counted(left, 'conduit')}" if left else ""
 
 
 def _kept(layout: Layout) -> list[Row]:

@@ -5,12 +5,17 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.util import find_spec
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeopt.data.errors import Findings
+from pipeopt.data.errors import Findings, InputError
 from pipeopt.data.files.encoding import Text, read_bytes
 from pipeopt.data.files.scratch import scratch_folder
 from pipeopt.data.formats.inp_output import InpOutput, Patch
@@ -23,6 +28,8 @@ _DEFINING = dict.fromkeys(NODE_SECTIONS, "node") | dict.fromkeys(LINK_SECTIONS, 
 _RUNS_REMEMBERED = 16
 _runs: dict[str, dict[str, Any]] = {}
 """The figures of the latest runs, by a digest of all that they read."""
+_progress = ContextVar[Callable[[str], None]]("progress", default=lambda message: None)
+_LONG_SECONDS = 60
 
 
 class NodeRun(NamedTuple):
@@ -71,15 +78,21 @@ def unchanged(layout: Layout) -> InpOutput:
     return saved(Patch(layout.inp))
 
 
-def run(
-    layout: Layout,
-    model: InpOutput,
-    progress: Callable[[str], None] | None = None,
-    watch: bool = False,
-) -> Run:
-    """Run the model, unless the same one has been run. Raises `InputError` if SWMM refuses it.
+@contextmanager
+def reporting_to(progress: Callable[[str], None]) -> Iterator[None]:
+    """Each run within this context tells `progress` how far it has come."""
+    before = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(before)
+
+
+def run(layout: Layout, model: InpOutput, watch: bool = False) -> Run:
+    """Run the model, unless the same one has been run.
 
     With `watch`, the run has the `ranges` of the layout's `feeders`.
+    Raises `InputError` if SWMM refuses the model, or the run exceeds the layout's time limit.
     """
     inp = InpFile(layout.inp.path, Text(model.content.decode(model.encoding), "utf-8"))
     renamed = {key(new): key(old) for _, old, new in model.renamed}
@@ -96,7 +109,7 @@ def run(
         with scratch_folder() as folder:
             for name, content in (files | {"watched.json": json.dumps(watched).encode()}).items():
                 (folder / name).write_bytes(content)
-            found = _runs[digest] = _execute(folder, inp.path.name, progress)
+            found = _runs[digest] = _execute(folder, inp.path.name, layout.time_limit)
         for oldest in list(_runs)[:-_RUNS_REMEMBERED]:
             _runs.pop(oldest, None)
     return Run(
@@ -129,23 +142,38 @@ def _self_contained(inp: InpFile, beside: Mapping[str, Path]) -> dict[str, bytes
     return {"model.inp": text.encode()} | {name: read_bytes(path) for path, name in copies.items()}
 
 
-def _execute(folder: Path, name: str, progress: Callable[[str], None] | None) -> dict[str, Any]:
+def _execute(folder: Path, name: str, time_limit: float | None) -> dict[str, Any]:
     command = [sys.executable, "-P", run_script.__file__]
+    started, done = time.monotonic(), 0.0
     with subprocess.Popen(
         command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     ) as process:
+        timer = threading.Timer(min(time_limit or inf, threading.TIMEOUT_MAX), process.kill)
         try:
-            for line in process.stdout or ():
-                if progress and line.startswith(b"hour "):
-                    progress(line.decode(errors="replace").strip())
+            timer.start()
+            for line in (line for line in process.stdout or () if line.startswith(b"done ")):
+                done = float(line.split()[1])
+                _progress.get()(_how_far(done, time.monotonic() - started))
             status = process.wait()
         finally:
+            timer.cancel()
             process.kill()
     if not status:
         return dict(json.loads((folder / "run.json").read_text()))
+    if time_limit and time.monotonic() - started >= time_limit:
+        raise InputError(
+            f"{name}: SWMM had done {done:.0%} of a run at the time limit of {time_limit:g} s; "
+            "raise --swmm-time-limit, or let START_DATE and END_DATE span only the design storm"
+        )
     report, findings = folder / "model.rpt", Findings()
     said = report.read_text("utf-8", "replace") if report.exists() else ""
     errors = re.findall(r"(ERROR \d+):(.*)", said) or [("it stopped", f" status {status}")]
     for code, text in ((code, text.rstrip(" :")) for code, text in errors):
         findings.fault_of_kind(code, text.strip(), name, f"SWMM cannot run it: {code}:{text}")
     raise findings.error()
+
+
+def _how_far(done: float, seconds: float) -> str:
+    if (left := seconds * (1 - done) / done) < _LONG_SECONDS:
+        return f"SWMM at {done:.0%}"
+    return f"SWMM needs {left / 60:,.0f} min more; see --swmm-time-limit"

@@ -79,6 +79,8 @@ class Layout(Original):
     """The links that are pipes of the case, in order from the ends of their trees upstream."""
     kept: dict[str, str] = field(default_factory=dict)
     """Why a link stays as it is. One that is also among the `conduits` is an existing pipe."""
+    time_limit: float | None = None
+    """The seconds that each run may take. With 0, only the runs for design flows are made."""
 
     @property
     def length_unit(self) -> str:

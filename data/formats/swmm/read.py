@@ -44,6 +44,7 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
             "--set limits.min_cover=1 --set limits.max_fill=0.8 --max-velocity 4",
         )
     layout = read_layout(inp, findings)
+    layout.time_limit = request.swmm_time_limit
     divide(layout, request.keep, findings)
     headloss = {"law": "manning", "roughness": _roughness(layout, request, findings)}
     settings = Settings(name, {"kind": "sewer", "title": inp.title, "headloss": headloss})

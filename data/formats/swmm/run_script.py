@@ -4,6 +4,8 @@ It has a process of its own because the engine keeps global state, and can crash
 """
 
 import json
+import time
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +25,20 @@ def main() -> None:
         # The engine's own peak of a link has no sign, so the range of its flow is sampled.
         ranges = {index: [0.0, 0.0] for index, name in enumerate(links) if name in wanted}
         solver.swmm_start(0)
-        sampled, hours = 0.0, 0
+        start, end = (
+            datetime(*solver.simulation_get_datetime(each))
+            for each in (shared_enum.TimeProperty.START_DATE, shared_enum.TimeProperty.END_DATE)
+        )
+        sampled, reported = 0.0, time.monotonic()
         while days := solver.swmm_step():
             if days >= sampled + _SAMPLE_DAYS:
                 sampled = days
                 for index, seen in ranges.items():
                     flow = solver.link_get_result(index, shared_enum.LinkResult.FLOW)
                     seen[:] = min(seen[0], flow), max(seen[1], flow)
-                if int(24 * days) > hours:
-                    print(f"\nhour {(hours := int(24 * days))}", flush=True)
+                if time.monotonic() > reported + 1:
+                    reported = time.monotonic()
+                    print("\ndone", timedelta(days) / (end - start), flush=True)
         totals = solver.system_get_routing_totals()
         inflows = ("dwInflow", "wwInflow", "gwInflow", "iiInflow", "exInflow")
         found = {

@@ -15,7 +15,7 @@ from pipeopt.runners.methods.registry import adopt
 from pipeopt.runners.methods.spec import Method
 from pipeopt.runners.pipeline.lp_bound import lp_bound_of
 from pipeopt.runners.pipeline.solve import overrun, solve
-from pipeopt.runners.pipeline.swmm_review import unchecked_in_swmm
+from pipeopt.runners.pipeline.swmm_review import left_out
 from pipeopt.runners.results.result_data import records
 from pipeopt.runners.runtime import search_pool
 from pipeopt.runners.runtime.versions import versions
@@ -139,7 +139,7 @@ def _solved(run: Run, case: Case, method: Method) -> Row:
     late = overrun(result.seconds, run.settings.get("time_limit"))
     return run.row(
         result.status,
-        "; ".join(filter(None, (result.reason, *late, unchecked_in_swmm(result)))),
+        "; ".join(filter(None, (result.reason, *late, left_out(result)))),
         **{name: getattr(result, name) for name in ("solver", "verified", "meaning", *_MEASURES)},
         **(asdict(result.size) if result.size else {}),
     ) | {

@@ -23,19 +23,22 @@ _DOUBTFUL_ERROR = 0.05
 
 
 def compare_runs(
-    case: SewerCase, segments: Segments, progress: Callable[[str], None]
+    case: SewerCase, segments: Segments, progress: Callable[[str], None], dynamic_wave: bool
 ) -> Verification:
     """The tables `swmm_runs`, `outfalls`, `flooding` and `surcharge`, and their warnings."""
     layout, found, findings = case.original, Verification(), Findings()
     assert isinstance(layout, Layout)
     engine.check_runnable(layout.inp, "a run", findings)
-    models = {"design": designed_model(case, segments), "own": engine.unchanged(layout)}
+    models = {
+        "design": designed_model(case, segments, dynamic_wave),
+        "own": engine.unchanged(layout),
+    }
     runs = {}
     for name, model in models.items():
         title = "the model with the design" if name == "design" else "the model as it was"
         try:
             findings.raise_faults()
-            runs[name] = _run(layout, model, f"running {title} in SWMM", progress)
+            runs[name] = _run(layout, model, f"running {title}", progress)
         except InputError as error:
             found.warnings.append(
                 f"{title} could not be run, so the design's flooding and surcharge are not "
@@ -64,7 +67,8 @@ def _run(
     layout: Layout, model: InpOutput, stage: str, progress: Callable[[str], None]
 ) -> engine.Run:
     progress(stage)
-    return engine.run(layout, model, lambda hour: progress(f"{stage}: {hour}"))
+    with engine.reporting_to(progress):
+        return engine.run(layout, model)
 
 
 class _Figures:
