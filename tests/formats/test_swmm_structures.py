@@ -176,7 +176,9 @@ def test_an_earlier_design_of_a_throttle_opens_and_is_rejected(read, tmp_path):
     (tmp_path / "design.csv").write_text("pipe,diameter_mm,invert_up_m,invert_down_m\n4,600,7,6")
     case = read(("DYNWAVE", "KINWAVE"), ("D 7 3\n", ""), "[STORAGE]\nD 7 3 0 FUNCTIONAL 0 0 90")
     result = check(case, read_design(case, tmp_path / "design.csv"))
-    assert result.violations[0] == "pipe '4' stays as it is in the model (outlet of a tank)"
+    assert result.violations[0] == (
+        "pipe '4' stays as it is in the model (outlet of a tank), so a design cannot change it"
+    )
 
 
 def test_a_pump_feeds_the_tree_below_it(read):
@@ -271,7 +273,46 @@ def test_a_flow_too_large_for_the_catalogue_is_named(read):
 def test_a_conduit_under_backwater_does_not_become_smaller(read):
     case = read(("Out 5 FREE", "Out 5 FIXED 7.9"), "[INFLOWS]\nB FLOW s\n[TIMESERIES]\ns 0 0 9 0")
     result = solve(case, run_swmm=False)
-    assert list(result.pipes["diameter_m"]) == pytest.approx([0.3, 0.3, 0.3, 0.525])
+    assert list(result.pipes["diameter_m"]) == pytest.approx([0.3, 0.3, 0.525, 0.525])
+
+
+def test_a_conduit_that_stores_water_behind_a_throttle_keeps_its_volume(read):
+    throttle = (
+        ("4 D Out 100 0.013 0 0", "[ORIFICES]\n4 D Out SIDE 0 0.6"),
+        ("4 CIRCULAR 0.5", "4 CIRCULAR 0.05"),
+    )
+    result = solve(read(*throttle, ("3 CIRCULAR 0.5", "3 CIRCULAR 1.5"), ("FLOW 40", "FLOW 30")))
+    assert list(result.pipes["diameter_m"]) == pytest.approx([0.3, 0.525, 1.5])
+    assert list(result.tables["swmm_runs"]["flooded_m3"]) == [0, 0]
+
+
+def test_constant_inflows_also_meet_the_backwater_of_an_outfall(read):
+    case = read(("Out 5 FREE", "Out 5 FIXED 7.9"))
+    assert [pipe.own_diameter for pipe in case.pipes] == [None, None, 0.5, 0.5]
+
+
+def test_a_time_limit_ends_a_run_with_its_cause(read):
+    centuries = ("END_DATE 01/01/2020", "END_DATE 01/01/2400")
+    result = solve(read(centuries, swmm_time_limit=0.01))
+    assert result.verified and "raise --swmm-time-limit" in " ".join(result.notes)
+    assert "was not run in SWMM" in " ".join(solve(read(centuries, swmm_time_limit=0)).notes)
+    with pytest.raises(InputError, match=r"of a run at the time limit of 0\.01 s"):
+        read(centuries, *PUMP, swmm_time_limit=0.01)
+    with pytest.raises(InputError, match="0 seconds or more"):
+        read(swmm_time_limit=-1)
+
+
+def test_a_placeholder_depth_and_a_dry_model_are_named(read):
+    assert "nodes 'D' are over 100 m deep" in " ".join(read(("D 7 3", "D 7 999")).warnings)
+    with pytest.raises(InputError, match="nothing flows") as error:
+        read(("FLOW 40", "FLOW 0"), ("FLOW 10", "FLOW 0"))
+    assert "no inflow or runoff of the model" in " ".join(error.value.warnings)
+
+
+def test_depth_that_a_steep_hill_forces_is_not_blamed_on_flat_ground(read):
+    case = read(("A 10 3", "A 60 3"), settings={"limits.max_slope": 0.05})
+    notes = " ".join(solve(case, run_swmm=False).notes)
+    assert "falls faster than max_velocity" in notes and "lift station" not in notes
 
 
 def test_one_flag_gives_every_node_a_ground_level():

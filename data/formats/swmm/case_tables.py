@@ -1,10 +1,12 @@
 """The tables of nodes and pipes of a SWMM model's case, with the levels that kept links fix."""
 
 from collections.abc import Mapping
+from math import inf
 
 from pipeopt.data.errors import Findings, listing
 from pipeopt.data.files.table import Cell, Table, tidied
 from pipeopt.data.formats.swmm.layout import Layout, fault_at, key
+from pipeopt.data.network.sewer import SewerLimits
 from pipeopt.data.schema import columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
@@ -19,6 +21,15 @@ def ground_levels(layout: Layout, raw_case: RawCase) -> dict[str, float]:
     nodes = {name: node for name, node in layout.nodes.items() if name in used}
     ground = {name: node.invert + node.depth for name, node in nodes.items() if node.depth}
     ground |= _given_ground(layout, {tidied(n.id): name for name, n in nodes.items()}, raw_case)
+    deepest = SewerLimits.max_depth / layout.length_size
+    if names := listing(
+        n.id for name, n in nodes.items() if ground.get(name, -inf) > n.invert + deepest
+    ):
+        raw_case.findings.warn(
+            layout.inp.path.name,
+            f"nodes {names} are over {SewerLimits.max_depth:g} m deep; if their MaxDepth is a "
+            f"placeholder, --set nodes.ID.ground_{layout.length_unit}=LEVEL gives the ground level",
+        )
 
     unknown = {name: n for name, n in nodes.items() if name not in ground and n.kind != "OUTFALL"}
     for name, node in unknown.items():

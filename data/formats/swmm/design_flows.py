@@ -131,15 +131,29 @@ def with_structures(layout: Layout, own: Peaks) -> tuple[dict[str, float], engin
     return flows, run
 
 
-def under_backwater(layout: Layout, enlarged: engine.Run) -> list[Link]:
-    """The conduits over whose crowns the water stands, although no pipe of the case holds it."""
+def under_backwater(layout: Layout, flows: Mapping[str, float], enlarged: engine.Run) -> list[Link]:
+    """The conduits into which water backs up from the end of their tree.
 
-    def is_drowned(conduit: Link, node: str) -> bool:
+    There it stands above the crown of the conduit, or of a pipe that just carries the flow.
+    """
+
+    def is_drowned(name: str, conduit: Link, node: str) -> bool:
         water = layout.nodes[node].invert + enlarged.nodes[node].peak_depth
-        return layout.has_backwater and water > layout.level(conduit, node) + layout.height(conduit)
+        needed = _diameter(layout, conduit, flows[name], _own_slope(layout, conduit))
+        return water > layout.level(conduit, node) + min(needed, layout.height(conduit) or needed)
 
-    replaced = (conduit for name, conduit in layout.conduits.items() if name not in layout.kept)
-    return [c for c in replaced if is_drowned(c, c.upper) and is_drowned(c, c.lower)]
+    found = {}
+    backed_up = layout.nodes.keys() - {conduit.upper for conduit in layout.conduits.values()}
+    for name, conduit in layout.conduits.items() if layout.has_backwater else ():
+        if conduit.lower in backed_up and is_drowned(name, conduit, conduit.lower):
+            found[name] = conduit
+            if is_drowned(name, conduit, conduit.upper):
+                backed_up.add(conduit.upper)
+    return [conduit for name, conduit in found.items() if name not in layout.kept]
+
+
+def _own_slope(layout: Layout, conduit: Link) -> float:
+    return min(max(layout.fall(conduit) / conduit.length, _FLATTEST), _SLOPES[1])
 
 
 def _discharges(layout: Layout, run: engine.Run, own: Peaks) -> dict[str, float]:
@@ -160,8 +174,7 @@ def run_enlarged(layout: Layout, flows: Mapping[str, float]) -> engine.Run:
     """Run the whole model, in which each conduit of the case has ample room for its flow."""
     patch = Patch(layout.inp)
     for name, pipe in layout.conduits.items():
-        slope = min(max(layout.fall(pipe) / pipe.length, _FLATTEST), _SLOPES[1])
-        diameter = _diameter(layout, pipe, _CAPACITY_RATIO * flows[name], slope)
+        diameter = _diameter(layout, pipe, _CAPACITY_RATIO * flows[name], _own_slope(layout, pipe))
         if name not in layout.shapes:
             patch.add("XSECTIONS", (pipe.id, "CIRCULAR", diameter, 0, 0, 0))
         elif diameter > layout.height(pipe):

@@ -169,7 +169,10 @@ def _execute(folder: Path, name: str, time_limit: float | None) -> dict[str, Any
     said = report.read_text("utf-8", "replace") if report.exists() else ""
     errors = re.findall(r"(ERROR \d+):(.*)", said) or [("it stopped", f" status {status}")]
     for code, text in ((code, text.rstrip(" :")) for code, text in errors):
-        findings.fault_of_kind(code, text.strip(), name, f"SWMM cannot run it: {code}:{text}")
+        place = re.search(r"line \d+", text)
+        findings.fault_of_kind(
+            code, place[0] if place else text.strip(), name, f"SWMM cannot run it: {code}:{text}"
+        )
     raise findings.error()
 
 

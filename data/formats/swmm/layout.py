@@ -131,7 +131,7 @@ class Layout(Original):
 
     def why_absent(self, pipe: str) -> str | None:
         reason = self.kept.get(key(pipe))
-        return reason and f"stays as it is in the model ({reason})"
+        return reason and f"stays as it is in the model ({reason}), so a design cannot change it"
 
     def option(self, name: str, default: str) -> str:
         return self.options[name].word(1, default).upper() if name in self.options else default

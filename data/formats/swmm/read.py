@@ -61,6 +61,8 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
         return raw_case
 
     flows = _design_flows(layout, inflows, raw_case)
+    if not any((flows or inflows or {}).values()):
+        findings.warn(name, "no inflow or runoff of the model reaches the conduits to be designed")
     raw_case.tables = case_tables(layout, ground, {} if flows else inflows or {}, flows)
     outfalls = (node for node in layout.nodes.values() if node.kind == "OUTFALL")
     raw_case.own_inverts = {tidied(node.id): node.invert * layout.length_size for node in outfalls}
@@ -112,24 +114,26 @@ def _design_flows(
     if layout.is_fed_by_structures:
         flows, enlarged = design_flows.with_structures(layout, own)
         source += ", plus the peak that each kept link discharges in a run"
-        _keep_sizes_under_backwater(layout, enlarged, raw_case)
-    elif flows and layout.has_backwater and (layout.outside or layout.drowned_outfalls):
+        _keep_sizes_under_backwater(layout, flows, enlarged, raw_case)
+    elif layout.has_backwater and (layout.outside or layout.drowned_outfalls):
         # The flows do not need this run. If it fails, the run of the design will say why.
         with suppress(InputError):
-            enlarged = design_flows.run_enlarged(layout, flows)
-            _keep_sizes_under_backwater(layout, enlarged, raw_case)
+            enlarged = design_flows.run_enlarged(layout, own.conduits)
+            _keep_sizes_under_backwater(layout, own.conduits, enlarged, raw_case)
     raw_case.assumptions.insert(0, f"design flows are {source}")
     return flows
 
 
-def _keep_sizes_under_backwater(layout: Layout, enlarged: Run, raw_case: RawCase) -> None:
+def _keep_sizes_under_backwater(
+    layout: Layout, flows: Mapping[str, float], enlarged: Run, raw_case: RawCase
+) -> None:
     raw_case.own_diameters = {
         tidied(conduit.id): layout.equivalent_diameter(conduit) * layout.length_size
-        for conduit in design_flows.under_backwater(layout, enlarged)
+        for conduit in design_flows.under_backwater(layout, flows, enlarged)
     }
     if names := listing(raw_case.own_diameters):
         raw_case.assumptions.append(
-            f"water backs up above the crowns of conduits {names}, so none becomes smaller"
+            f"water backs up into conduits {names}, so none becomes smaller"
         )
 
 

@@ -70,10 +70,17 @@ def _too_deep(case: SewerCase, depths: dict[str, float]) -> list[str]:
         return [f"{opening}; {cause}, and {setting}{limit} gives a shallower design"]
     if deepest <= VERY_DEEP and (is_priced or all(given[node] > DEEP for node in deep)):
         return []
+    steeper = replace(case, limits=replace(case.limits, max_velocity=None, max_slope=None))
+    cause = (
+        "the ground falls faster than max_velocity or max_slope lets the pipes fall, so add drop "
+        "manholes along them"
+        if steeper.limits != case.limits and _shallowest_limit(steeper, deepest / 2)
+        else "the ground, the given levels or the limits on slope keep the sewer about this deep, "
+        "so consider a lift station"
+    )
     return [
-        f"{opening}{'' if is_priced else ', nor any cost of depth'}; the ground, the given levels "
-        "or the limits on slope keep the sewer about this deep, so consider a lift "
-        f"station, or accept the depth with {setting}{ceil(deepest / level.size)}"
+        f"{opening}{'' if is_priced else ', nor any cost of depth'}; {cause}, "
+        f"or accept the depth with {setting}{ceil(deepest / level.size)}"
     ]
 
 

@@ -4,7 +4,7 @@ The design assumes uniform flow at the peaks. Backwater, surcharge and the timin
 only here, so what is worse than before gives a warning.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from pipeopt.data.errors import Findings, InputError, counted, named
 from pipeopt.data.formats.inp_output import InpOutput
@@ -59,7 +59,7 @@ def compare_runs(
         ),
     }
     found.tables = {name: table for name, table in found.tables.items() if len(table)}
-    found.warnings += _worse(case, new, own) if own else ()
+    found.warnings += _worse(case, layout, new, own) if own else ()
     return found
 
 
@@ -125,15 +125,26 @@ def _exceeding(new: Mapping[str, float], own: Mapping[str, float]) -> list[str]:
     return sorted(worse, key=lambda name: own.get(name, 0.0) - new[name])
 
 
-def _worse(case: SewerCase, new: _Figures, own: _Figures) -> Iterator[str]:
+def _where(layout: Layout, flooded: Sequence[str]) -> str:
+    starts = {layout.links[name].upper for name in layout.kept}
+    text = f", at {named('node', flooded)}" if flooded else ""
+    if nodes := [node for node in flooded if key(node) in starts]:
+        text += (
+            f"; the kept links that leave {named('node', nodes)} are too small for what the new "
+            "pipes bring, so they need more capacity or more storage"
+        )
+    return text
+
+
+def _worse(case: SewerCase, layout: Layout, new: _Figures, own: _Figures) -> Iterator[str]:
     now, before = new.summary, own.summary
     nodes = _exceeding(new.flooded, own.flooded)
     noise = _NEGLIGIBLE_SHARE * now["inflow_m3"]
     if now["flooded_m3"] > before["flooded_m3"] + noise:
         yield (
             f"in SWMM the design floods more than the model as it was: {now['flooded_share']:.2%} "
-            f"of the inflow against {before['flooded_share']:.2%}"
-        ) + f", at {named('node', nodes)}" * bool(nodes)
+            f"of the inflow against {before['flooded_share']:.2%}{_where(layout, nodes)}"
+        )
     elif nodes:
         yield f"in SWMM the design floods more at {named('node', nodes)}, though not in total"
     if (
