@@ -132,22 +132,24 @@ def with_structures(layout: Layout, own: Peaks) -> tuple[dict[str, float], engin
 
 
 def under_backwater(layout: Layout, flows: Mapping[str, float], enlarged: engine.Run) -> list[Link]:
-    """The conduits into which water backs up from the end of their tree.
+    """The conduits that are full at both ends, or into which water backs up from their tree's end.
 
-    There it stands above the crown of the conduit, or of a pipe that just carries the flow.
+    Water backs up if it stands above the crown of a pipe that just carries the flow.
     """
 
-    def is_drowned(name: str, conduit: Link, node: str) -> bool:
+    def depth(conduit: Link, node: str) -> float:
         water = layout.nodes[node].invert + enlarged.nodes[node].peak_depth
-        needed = _diameter(layout, conduit, flows[name], _own_slope(layout, conduit))
-        return water > layout.level(conduit, node) + min(needed, layout.height(conduit) or needed)
+        return water - layout.level(conduit, node)
 
     found = {}
     backed_up = layout.nodes.keys() - {conduit.upper for conduit in layout.conduits.values()}
     for name, conduit in layout.conduits.items() if layout.has_backwater else ():
-        if conduit.lower in backed_up and is_drowned(name, conduit, conduit.lower):
+        upper, lower = depth(conduit, conduit.upper), depth(conduit, conduit.lower)
+        needed = _diameter(layout, conduit, flows[name], _own_slope(layout, conduit))
+        is_full = min(upper, lower) > layout.height(conduit)
+        if is_full or (conduit.lower in backed_up and lower > needed):
             found[name] = conduit
-            if is_drowned(name, conduit, conduit.upper):
+            if upper > needed:
                 backed_up.add(conduit.upper)
     return [conduit for name, conduit in found.items() if name not in layout.kept]
 

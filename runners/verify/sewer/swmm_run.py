@@ -143,7 +143,9 @@ def _worse(case: SewerCase, layout: Layout, new: _Figures, own: _Figures) -> Ite
     if now["flooded_m3"] > before["flooded_m3"] + noise:
         yield (
             f"in SWMM the design floods more than the model as it was: {now['flooded_share']:.2%} "
-            f"of the inflow against {before['flooded_share']:.2%}{_where(layout, nodes)}"
+            f"of the inflow against {before['flooded_share']:.2%} "
+            f"({now['flooded_m3']:,.0f} m³ against {before['flooded_m3']:,.0f} m³)"
+            f"{_where(layout, nodes)}"
         )
     elif nodes:
         yield f"in SWMM the design floods more at {named('node', nodes)}, though not in total"
