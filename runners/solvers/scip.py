@@ -26,6 +26,9 @@ from pipeopt.runners.solvers.streams import diverted
 from pipeopt.runners.solvers.translation import Translator
 
 _REASONS = {"optimal": "", "gaplimit": "", "timelimit": OUT_OF_TIME, "userinterrupt": INTERRUPTED}
+_DEFAULTS = {"display/verblevel": 0, "presolving/donotmultaggr": True}
+"""SCIP 10 may otherwise replace a binary variable by a sum of continuous ones. Nothing then keeps
+it whole, and a fractional solution is called optimal."""
 
 
 @cache
@@ -41,7 +44,7 @@ def solve(model: Model, budget: Budget) -> SolverResult:
     import pyscipopt
 
     scip, size = pyscipopt.Model(), size_of(model)
-    for name, value in {"display/verblevel": 0, "limits/gap": budget.gap, **budget.options}.items():
+    for name, value in {**_DEFAULTS, "limits/gap": budget.gap, **budget.options}.items():
         try:
             scip.setParam(name, value)
         except (LookupError, ValueError, TypeError):
