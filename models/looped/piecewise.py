@@ -25,7 +25,6 @@ Breakpoints = Mapping[str, Sequence[float]]
 Selection = Mapping[str, int]
 """The option of each pipe."""
 
-_FIRST_PIECES = 4
 _LOSS_TOLERANCE = 1e-4
 """In metres. A piece whose error is smaller is not divided."""
 
@@ -126,11 +125,11 @@ def build(network: Network, breakpoints: Breakpoints, failed: Sequence[Selection
     return model
 
 
-def first_breakpoints(network: Network) -> Breakpoints:
+def first_breakpoints(network: Network, pieces: int = 4) -> Breakpoints:
     """Equal pieces, and a breakpoint at zero, where the curve turns from concave to convex."""
     points = {}
     for pipe, (low, high) in network.flow_bounds.items():
-        inner = [*np.linspace(low, high, _FIRST_PIECES + 1).tolist(), 0.0]
+        inner = [*np.linspace(low, high, pieces + 1).tolist(), 0.0]
         points[pipe] = [low, *sorted({flow for flow in inner if low < flow < high}), high]
     return points
 

@@ -65,6 +65,12 @@ class StandaloneModel:
     """By component name, a function that says what an index stands for, for exported files."""
     details: Callable[[SolverResult], Mapping[str, "pd.DataFrame"]] = lambda answer: {}
     """Reads further tables from a solution, such as the shadow prices."""
+    solver_options: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    """By solver, the default options for this model."""
+    is_relaxation: bool = False
+    """Whether its solutions include designs that are not feasible."""
+    fixed_flows: str = ""
+    """If other designs have other flows than the model's, a note that says so."""
 
     def result(self, answer: SolverResult, with_details: bool = True) -> MethodResult:
         """Read the solution that the solver has just left in the model."""
@@ -109,8 +115,8 @@ class Method:
     builder: str | Callable[..., StandaloneModel] | None = None
     """The function that `build` calls with the case. None if the method has no single model."""
     lp_relaxation: str | None = None
-    """If the `builder`'s model is not linear, a function of the case, a solver and a budget that
-    solves the LP which relaxes it."""
+    """If the `builder`'s model is not linear, or depends on a run, a function of the case, a solver
+    and a budget that solves the method's first LP relaxation."""
     refusals: tuple[Callable[[Any], str | None], ...] = ()
     """Each function returns the reason why the method does not support a case, or None."""
     options: tuple[str, ...] = ()

@@ -32,7 +32,8 @@ def solver_that_takes(model: Model, named: Solver | str | None, for_bound: bool 
 
 def solve_model(assembled: StandaloneModel, solver: Solver, budget: Budget) -> MethodResult:
     """Solve the model. Its objective is not taken as the cost until the verifier agrees."""
-    answer = solver.solve(assembled.model, budget)
+    budget = budget.recording(costs=not assembled.is_relaxation)
+    answer = solver.with_defaults(assembled.solver_options).solve(assembled.model, budget)
     outcome = assembled.result(answer)
     if not isinstance(outcome.design, Design | None):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -15,8 +16,8 @@ from pipeopt.models.algebra import Model
 from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.diagnosis import diagnose
 from pipeopt.runners.methods.selection import default_steady_method, method_named, require_support
-from pipeopt.runners.methods.sewer.storm_designs import case_to_build, without_proof
-from pipeopt.runners.methods.spec import Method, StandaloneModel, resolve_function
+from pipeopt.runners.methods.sewer.storm_designs import case_to_build
+from pipeopt.runners.methods.spec import Method, MethodResult, StandaloneModel, resolve_function
 from pipeopt.runners.methods.steady_designs import for_whole_case, notes_on, steady_case_to_build
 from pipeopt.runners.methods.user_models import solve_model, solver_that_takes
 from pipeopt.runners.pipeline import model_files
@@ -41,9 +42,9 @@ class EditableModel:
         fixed_flows: str = "",
     ) -> None:
         self.case, self._method, self._assembled, self._steady = case, method, assembled, steady
-        self._fixed_flows = fixed_flows
+        self._fixed_flows = fixed_flows = fixed_flows or assembled.fixed_flows
         self.notes = tuple(notes_on(steady) if steady else filter(None, [fixed_flows]))
-        """The steps of a simulation, or the storm flows, that the model is built for."""
+        """The steps of a simulation, or the fixed flows, that the model is built for."""
 
     @property
     def model(self) -> Model:
@@ -60,7 +61,7 @@ class EditableModel:
     ) -> Result:
         """Solve the model as it is now, and verify its design against the case.
 
-        The status and the bound are those of the changed model. One with fixed storm flows proves
+        The status and the bound are those of the changed model. One with fixed flows proves
         nothing.
         """
         check_arguments(self.case, time_limit, gap)
@@ -75,7 +76,7 @@ class EditableModel:
         if self._steady:
             outcome = for_whole_case(outcome, self._steady)
         if self._fixed_flows:
-            outcome = without_proof(outcome, self._fixed_flows)
+            outcome = _without_proof(outcome, self._fixed_flows)
         result = with_advice(certify(self.case, self._method, outcome, budget), bool(self._steady))
         result = timed(result, budget, time_limit)
         return cast(Result, kind_of(self.case).engine_review(result, progress))
@@ -126,3 +127,17 @@ def build(case: Case, method: str | None = None, **options: object) -> EditableM
         where = " at the storm flows that were tried" if fixed_flows else where
         headline = f"no design meets the limits{where}, so no model was built"
         raise InputError(headline, *causes) from None
+
+
+def _without_proof(outcome: MethodResult, note: str) -> MethodResult:
+    """The solution of a model with fixed flows, as an answer for the case itself."""
+    reason = "the model has no solution for its fixed flows" if outcome.infeasible else None
+    return replace(
+        outcome,
+        bound=None,
+        infeasible=False,
+        heuristic=True,
+        reason=reason or outcome.reason,
+        causes=(),
+        notes=(*outcome.notes, note),
+    )

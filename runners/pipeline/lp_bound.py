@@ -38,6 +38,8 @@ def lp_bound_of(
         return _lacking(f"{method.name} is an algorithm, not one model")
     if method.sizes == "continuous" and not method.is_plugin:
         return _lacking(f"the model of {method.name} is not linear")
+    if method.meaning == "heuristic" and not method.is_plugin:
+        return _lacking(f"the model of {method.name} leaves out feasible designs")
     if method.is_plugin and time_limit and "time_limit" in method.options:
         options = {**options, "time_limit": time_limit}
     try:

@@ -44,6 +44,10 @@ class Solver:
         check_owners(options, [self.name])
         return replace(self, options={k.rpartition(":")[2]: v for k, v in (options or {}).items()})
 
+    def with_defaults(self, by_solver: Mapping[str, Mapping[str, object]]) -> "Solver":
+        """Adds the options that suit one model. Those that it has already take precedence."""
+        return replace(self, options={**by_solver.get(self.name, {}), **self.options})
+
     def solve(
         self,
         model: Model,

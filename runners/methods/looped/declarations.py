@@ -116,6 +116,7 @@ METHODS = (
         solvers=("highs", "glpk"),
         runner=f"{__package__}.piecewise:run",
         builder=f"{__package__}.piecewise:build",
+        lp_relaxation=f"{__package__}.piecewise:solve_root",
         refusals=(*_NOT_IN_A_NETWORK, water.refuse_devices_on_loops),
     ),
     Method(

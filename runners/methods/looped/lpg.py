@@ -23,6 +23,7 @@ _FIRST_STEP, _LAST_STEP = 0.1, 1e-4
 """As fractions of the greatest flow on a loop."""
 _WORTHWHILE = 1e-5
 """A step that saves less than this fraction of the cost counts as a failure."""
+_FIXED_FLOWS = "the model has the fixed flows that looped-lpg found; another design has other flows"
 
 
 class _Solved(NamedTuple):
@@ -46,7 +47,8 @@ def build(case: WaterCase) -> StandaloneModel:
     found = descent.run(Budget().at_most(_SECONDS_TO_BUILD))
     if (model := descent.best_model) is None:
         raise UnfitError(f"looped-lpg found no flows to build its model at: {found.reason}")
-    return standalone(descent.repairs.problem, model, lambda: descent.network.design(model.share))
+    built = standalone(descent.repairs.problem, model, lambda: descent.network.design(model.share))
+    return replace(built, fixed_flows=_FIXED_FLOWS if descent.network.loops else "")
 
 
 class _Descent:

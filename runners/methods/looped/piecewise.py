@@ -21,6 +21,8 @@ _DEFAULT_SECONDS = 60
 _SECONDS_TO_BUILD = 10
 _OPTION_PIECES_PER_SECOND = 2500
 """About how fast the model is built and passed to a solver, which cannot be stopped midway."""
+_SOLVER_OPTIONS = {"highs": PLAIN_SEARCH}
+_NO_TIME_TO_BUILD = "the time limit is too short to build the MILP"
 _REPAIRED = "the design is a solution of the MILP or of its LP relaxation, with some sizes changed"
 
 
@@ -41,7 +43,17 @@ def build(case: WaterCase) -> StandaloneModel:
     def read_design() -> Design:
         return network.design(dict.fromkeys(piecewise.read_selection(model).items(), 1))
 
-    return standalone(refinement.repairs.problem, model, read_design)
+    built = standalone(refinement.repairs.problem, model, read_design)
+    return replace(built, solver_options=_SOLVER_OPTIONS, is_relaxation=True)
+
+
+def solve_root(case: WaterCase, solver: Solver, budget: Budget) -> SolverResult:
+    """The LP relaxation of the first MILP."""
+    network = Network(case)
+    breakpoints = piecewise.first_breakpoints(network)
+    if not _has_time_to_build(network, breakpoints, budget):
+        return SolverResult(reason=_NO_TIME_TO_BUILD)
+    return solver.solve(piecewise.build(network, breakpoints), budget, relaxed=True)
 
 
 class _Refinement:
@@ -55,10 +67,9 @@ class _Refinement:
         return piecewise.build(self.network, self._breakpoints, self._failed)
 
     def run(self, solver: Solver, budget: Budget) -> MethodResult:
-        best = self.repairs.best
-        if solver.name == "highs":
-            solver = replace(solver, options=PLAIN_SEARCH | dict(solver.options))
+        best, solver = self.repairs.best, solver.with_defaults(_SOLVER_OPTIONS)
         try:
+            self._round_lp(solver, budget)
             reason = self._refine(solver, budget)
         except KeyboardInterrupt:
             if not best.verified:
@@ -71,33 +82,34 @@ class _Refinement:
         notes = (_REPAIRED,) if is_below(best.cost, self._own_cost) else ()
         return replace(outcome, bound=bound, size=self._answer.size, notes=notes)
 
+    def _round_lp(self, solver: Solver, budget: Budget) -> None:
+        """Finds a first design and bound, since a large MILP may find no solution in time."""
+        # More pieces make this LP slower, and hardly any stronger.
+        breakpoints = piecewise.first_breakpoints(self.network, pieces=1)
+        if _has_time_to_build(self.network, breakpoints, budget):
+            model = piecewise.build(self.network, breakpoints)
+            if self._solve(model, solver, budget, relaxed=True):
+                rounded = self.repairs.simulated(rounded_up(model))
+                self.repairs.repaired(rounded, budget.fraction(0.5))
+
     def _refine(self, solver: Solver, budget: Budget) -> str:
         """Solves the MILP until its design is feasible, or else returns why it stopped."""
         network, repairs = self.network, self.repairs
-        pieces = sum(len(self._breakpoints[pipe]) - 1 for pipe, _ in network.choices)
-        seconds_to_build = pieces / _OPTION_PIECES_PER_SECOND
-        while seconds_to_build < budget.seconds_left:
-            model = self.model()
-            if not self._failed:
-                # A large MILP may find no solution in time, so its LP relaxation is rounded first.
-                if self._solve(model, solver, budget, relaxed=True):
-                    repairs.repaired(repairs.simulated(rounded_up(model)), budget.fraction(0.3))
-                if self._answer.infeasible or budget.seconds_left < seconds_to_build / 2:
-                    break
-            if not self._solve(model, solver, budget):
+        while not self._answer.infeasible:
+            if not _has_time_to_build(network, self._breakpoints, budget):
+                return OUT_OF_TIME if self._failed else _NO_TIME_TO_BUILD
+            if not self._solve(model := self.model(), solver, budget):
                 break
             state = repairs.simulated(selection := piecewise.read_selection(model))
             if state.is_feasible and repairs.best.cost <= state.cost:
                 self._own_cost = state.cost
-                return self._answer.reason
+                break
             repairs.repaired(state, budget)
             self._breakpoints = piecewise.refine(network, self._breakpoints, model)
             self._failed.append(selection)
             if self._answer.reason or self._is_proven(budget):
                 break
-        is_unstarted = self._answer.size is None
-        short = "the time limit is too short to build the MILP" if is_unstarted else OUT_OF_TIME
-        return self._answer.reason or short
+        return self._answer.reason
 
     def _is_proven(self, budget: Budget) -> bool:
         best = self.repairs.best
@@ -106,9 +118,16 @@ class _Refinement:
     def _solve(self, model: Model, solver: Solver, budget: Budget, relaxed: bool = False) -> bool:
         """Whether there is a solution. Its cost is not recorded, since it may be infeasible."""
         budget.report_search(self.repairs.best.cost, self._bound)
-        name = f"MILP {len(self._failed) + 1}"
+        name = "LP" if relaxed else f"MILP {len(self._failed) + 1}"
         own = replace(budget, progress=lambda line: budget.progress(f"{name}: {line}"))
         answer = solver.solve(model, own.recording(costs=False).fraction(0.93), relaxed=relaxed)
         self._answer = replace(answer, size=answer.size or self._answer.size)
         self._bound = max(self._bound, -inf if answer.bound is None else answer.bound)
         return answer.objective is not None
+
+
+def _has_time_to_build(
+    network: Network, breakpoints: piecewise.Breakpoints, budget: Budget
+) -> bool:
+    pieces = sum(len(breakpoints[pipe]) - 1 for pipe, _ in network.choices)
+    return pieces < _OPTION_PIECES_PER_SECOND * budget.seconds_left

@@ -124,17 +124,3 @@ def case_to_build(case: SewerCase, method: Method, **options: object) -> tuple[S
         flows, source = Flows(case.flows, case.initial_flows), f"of a velocity of {velocity}"
     note = f"the model has fixed storm flows, those {source}; another design has other flows"
     return with_flows(case, flows), note
-
-
-def without_proof(outcome: MethodResult, note: str) -> MethodResult:
-    """The solution of a model with fixed storm flows, as an answer for the case itself."""
-    reason = "the model has no solution for its storm flows" if outcome.infeasible else None
-    return replace(
-        outcome,
-        bound=None,
-        infeasible=False,
-        heuristic=True,
-        reason=reason or outcome.reason,
-        causes=(),
-        notes=(*outcome.notes, note),
-    )
