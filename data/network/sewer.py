@@ -25,6 +25,8 @@ _SAME_SIZE = 0.97
 """A diameter that is this fraction of another is the same size, as 300 mm is to 12 inches."""
 SAME_LEVEL = 1e-3
 """Metres within which two given levels are the same."""
+DEEP, VERY_DEEP = 8.0, 15.0
+"""Depths of a manhole, in metres."""
 MATCHED_HEIGHTS = {"invert": 0.0, "0.8-depth": 0.8, "crown": 1.0}
 """For each `match`, the fraction of the diameter at which two pipes' levels are compared."""
 

@@ -315,6 +315,21 @@ def test_depth_that_a_steep_hill_forces_is_not_blamed_on_flat_ground(read):
     assert "falls faster than max_velocity" in notes and "lift station" not in notes
 
 
+@pytest.mark.parametrize(("ridge", "limit"), [(3, 15), (19, 18)])
+def test_a_sewer_on_a_hill_is_no_deeper_than_it_must_be(read, ridge, limit):
+    hill = (
+        ("B 9.00 3", f"B 9 {ridge}"),
+        ("Out 5", "Out -90"),
+        (" 100 ", " 900 "),
+        ("W 40", "W 500"),
+    )
+    cases = (read(*hill), read(*hill, settings={"limits.max_depth": 99}))
+    shallow, free = (solve(case, run_swmm=False) for case in cases)
+    assert shallow.nodes["depth_m"][:4].max() <= limit + 1e-6
+    assert free.nodes["depth_m"][:4].max() > 20 and free.cost < shallow.cost
+    assert check(cases[0], free.design, run_swmm=False).verified
+
+
 def test_one_flag_gives_every_node_a_ground_level():
     model = FAULTS / "maxdepth-zero" / "mm0.inp"
     with pytest.raises(InputError, match=r"'A' has a MaxDepth of 0.*--default-depth.*'C'") as error:

@@ -21,6 +21,7 @@ from pipeopt.data.formats.swmm.layout import (
     read_layout,
 )
 from pipeopt.data.formats.swmm.topology import divide, tally
+from pipeopt.data.network.sewer import VERY_DEEP
 from pipeopt.data.schema import columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.request import Request, select
@@ -71,6 +72,10 @@ def read_swmm(model: InputFile, request: Request, findings: Findings) -> RawCase
         raw_case.assumptions.append(
             f"{counted(len(layout.kept), 'link')} of {len(layout.links):,} will stay as in the "
             f"model: {tally(layout.kept.values())}"
+        )
+    if not request.sets("limits", "max_depth"):
+        raw_case.assumptions.append(
+            f"no max_depth is set, so a new manhole is at most {VERY_DEEP:g} m deep if possible"
         )
     _warn_of_changes(layout, flows, raw_case.findings)
     _refuse_moved_nodes(layout, raw_case)

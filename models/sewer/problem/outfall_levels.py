@@ -1,14 +1,18 @@
-"""How deep the outfalls of a SWMM model may be: at their own level, or as little below as can be.
+"""How deep the outfalls and manholes of a SWMM model may be, where the user has set no limit.
+
+An outfall stays at its own level, and a manhole within `VERY_DEEP`, or as little below as can be.
 
 From the top down, each size of each pipe gets the set of all depths at which it can end. The set is
 a union of ranges, because `max_drop` can leave gaps between the sizes above. It is exact under
 every rule, for one size per pipe.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf
 
-from pipeopt.data.network.sewer import SewerPipe
+from pipeopt.data.network.sewer import VERY_DEEP, SewerLimits, SewerPipe
 from pipeopt.models.ranges import Range
 from pipeopt.models.sewer.problem.level_rules import LevelRules
 
@@ -27,14 +31,41 @@ def outfall_floors(rules: LevelRules, max_priced: float) -> dict[str, Range]:
         for node in rules.case.nodes
         if node.own_invert is not None and node.invert is None and node.min_invert is None
     }
-    ends: _Ends = {}
-    for name, pipe in rules.pipes.items() if own else ():
-        ends[name] = _ends(rules, pipe, ends, inf if pipe.exists else max_priced)
+    ends = _all_ends(rules, max_priced) if own else {}
     return {
         node: rules.floors[node].within(Range(-inf, max(own[node], possible[0].low + _MARGIN)))
         for node in rules.outfalls
         if node in own and (possible := _floors(rules, node, None, ends))
     }
+
+
+def manhole_floors(rules: LevelRules, max_priced: float) -> dict[str, Range]:
+    """The depths of the new manholes. With no limit, a sewer on a hill dives to save pipe."""
+    case = rules.case
+    if case.original is None or case.limits.max_depth != SewerLimits.max_depth:
+        return {}
+    starts = {rules.pipes[name].start for name in rules.new_pipes} - set(case.fixed)
+
+    def within(limit: int) -> dict[str, Range]:
+        return {node: rules.floors[node].within(Range(-inf, limit)) for node in starts}
+
+    def leaves_a_design(limit: int) -> bool:
+        limited = replace(rules, floors={**rules.floors, **within(limit)})
+        ends = _all_ends(limited, max_priced)
+        return all(any(depths for _, depths in sizes) for sizes in ends.values()) and all(
+            _floors(limited, node, None, ends) for node in limited.outfalls
+        )
+
+    limits = range(int(VERY_DEEP), int(SewerLimits.max_depth))
+    index = 0 if leaves_a_design(limits[0]) else bisect_left(limits, True, key=leaves_a_design)
+    return within(limits[index]) if index < len(limits) else {}
+
+
+def _all_ends(rules: LevelRules, max_priced: float) -> _Ends:
+    ends: _Ends = {}
+    for name, pipe in rules.pipes.items():
+        ends[name] = _ends(rules, pipe, ends, inf if pipe.exists else max_priced)
+    return ends
 
 
 def _ends(

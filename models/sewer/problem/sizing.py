@@ -14,7 +14,7 @@ from pipeopt.models.sewer.problem.costs import FREE, DepthCost
 from pipeopt.models.sewer.problem.floors import floor_range
 from pipeopt.models.sewer.problem.hydraulics import slope_ranges
 from pipeopt.models.sewer.problem.level_rules import LevelRules, Option
-from pipeopt.models.sewer.problem.outfall_levels import outfall_floors
+from pipeopt.models.sewer.problem.outfall_levels import manhole_floors, outfall_floors
 from pipeopt.models.sewer.problem.standards import allowed_slopes
 
 __all__ = ["Option", "PipeProfile", "SewerProblem"]
@@ -56,8 +56,9 @@ class SewerProblem(LevelRules):
         free = Range(limits.min_depth, min(limits.max_depth, manhole_cost.deepest))
         floors = {node.id: floor_range(case, node, manhole_cost.deepest) for node in case.nodes}
         pipe_cost = DepthCost.of_pipe(case)
-        outfalls = outfall_floors(LevelRules(case, pipes, options, floors, free), pipe_cost.deepest)
-        return cls(case, pipes, options, floors | outfalls, free, pipe_cost, manhole_cost)
+        for limited in (outfall_floors, manhole_floors):
+            floors |= limited(LevelRules(case, pipes, options, floors, free), pipe_cost.deepest)
+        return cls(case, pipes, options, floors, free, pipe_cost, manhole_cost)
 
     def pipe_cost_of(self, p: str) -> DepthCost:
         return FREE if self.pipes[p].exists else self.pipe_cost

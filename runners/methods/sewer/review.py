@@ -7,7 +7,7 @@ from math import ceil, floor, inf
 
 from pipeopt.data import Design
 from pipeopt.data.errors import named
-from pipeopt.data.network.sewer import SewerCase, SewerLimits
+from pipeopt.data.network.sewer import DEEP, VERY_DEEP, SewerCase, SewerLimits
 from pipeopt.models.sewer.problem.costs import DepthCost
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds
 from pipeopt.models.sewer.problem.sizing import SewerProblem
@@ -18,8 +18,6 @@ from pipeopt.runners.verify.common import LEVEL_TOLERANCE, Verification, size_of
 from pipeopt.runners.verify.sewer.part_full_flow import Channel
 from pipeopt.runners.verify.unusual_values import high_velocity
 
-DEEP, VERY_DEEP = 8.0, 15.0
-"""Depths of a manhole, in metres."""
 NOTABLE_DEPTH = 1.0
 """The metres that steep pipes must add to the depth before they get a warning."""
 
