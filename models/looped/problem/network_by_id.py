@@ -146,8 +146,8 @@ class Network:
         network, options = self._network, self.options[pipe]
         if pipe in network.off_loop:
             flow = self.flow_bounds[pipe][0]
-            flows = [flow] if low <= flow <= high else []
-            return {k: [(q, self.loss(pipe, k, q)) for q in flows] for k in options}
+            within = [flow] if low <= flow <= high else []
+            return {k: [(q, self.loss(pipe, k, q)) for q in within] for k in options}
         if pipe in self.one_way or pipe in network.devices:
             raise UnfitError(f"{pipe!r} is a pump or a valve on a loop, so it has no loss polygons")
         box = Box(*(np.full(len(self.pipes), end / network.unit) for end in (low, high)))
