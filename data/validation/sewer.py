@@ -32,6 +32,7 @@ from pipeopt.data.validation.common import (
 )
 from pipeopt.data.validation.sewer_flows import check_flows, read_flow_settings
 from pipeopt.data.validation.sewer_levels import check_given_levels
+from pipeopt.data.validation.sewer_notes import without_notes
 
 
 def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
@@ -46,9 +47,11 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
     if raw_case.request.parallel:
         findings.fault("--parallel", "is for water networks; a sewer gets no parallel pipes")
     roughness = columns.SEWER_ROUGHNESS[law] if law else columns.UNCHECKED_ROUGHNESS
+    tables = columns.SEWER_TABLES | {"pipes": (*columns.SEWER_TABLES["pipes"], roughness)}
+    raw_case = without_notes(raw_case, tables)
     sheets = {
-        name: raw_case.sheet(name, (*fields, roughness) if name == "pipes" else fields)
-        for name, fields in columns.SEWER_TABLES.items()
+        name: raw_case.sheet(name, fields)
+        for name, fields in tables.items()
         if name in (*TABLES, *raw_case.tables)
     }
     nodes, pipes, catalog = sheets["nodes"], sheets["pipes"], sheets["catalog"]

@@ -13,7 +13,7 @@ from pipeopt.data.schema.settings import Settings, read_section
 from pipeopt.data.units import UNITS
 
 _FORMULA = ("idf_a", "idf_b", "idf_c")
-_CATCHMENT = ("area", "runoff_coefficient", "inlet_time")
+CATCHMENT = ("area", "runoff_coefficient", "inlet_time")
 _INITIAL = {"initial_population": "population", "initial_inflow": "inflow"}
 _SOURCES = ("population", "inflow", "area", *_INITIAL)
 
@@ -110,9 +110,9 @@ def _check_catchments(
         remedy = "set idf_a_mmh, idf_b_min and idf_c, or add rainfall.csv"
         _report_unused(section, nodes, f"{problem}; {remedy}", findings)
     for node in drained if rains else ():
-        if missing := [key for key in _CATCHMENT if key not in node.values]:
+        if missing := [key for key in CATCHMENT if key not in node.values]:
             findings.fault(node.where, f"has an area, so it also needs {' and '.join(missing)}")
-    lacking = (n for n in nodes if "area" not in n.values and n.values.keys() & set(_CATCHMENT))
+    lacking = (n for n in nodes if "area" not in n.values and n.values.keys() & set(CATCHMENT))
     if names := [node.values["id"] for node in lacking]:
         findings.warn(
             "nodes",

@@ -10,7 +10,7 @@ from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.request import select
 from pipeopt.data.schema.settings import check_order
 
-_OF_EXISTING = ("diameter", "invert_up", "invert_down")
+OF_EXISTING = ("diameter", "invert_up", "invert_down")
 
 
 def check_given_levels(nodes: Mapping[str, Record], pipes: Sheet, raw_case: RawCase) -> None:
@@ -23,10 +23,10 @@ def check_given_levels(nodes: Mapping[str, Record], pipes: Sheet, raw_case: RawC
     kept = select(names, by_id, "--keep", findings)
     _leave_out_incomplete_columns(pipes, findings)
     for name, pipe in ((name, pipe) for name, pipe in by_id.items() if pipe.valid):
-        missing = [key for key in _OF_EXISTING if key not in pipe.values]
+        missing = [key for key in OF_EXISTING if key not in pipe.values]
         if not missing:
             _check_against_fixed_inverts(pipe, nodes, findings)
-        elif len(missing) < len(_OF_EXISTING):
+        elif len(missing) < len(OF_EXISTING):
             findings.fault(
                 pipe.where,
                 f"has no {' or '.join(missing)}; an existing pipe needs diameter, invert_up and "
@@ -40,8 +40,8 @@ def check_given_levels(nodes: Mapping[str, Record], pipes: Sheet, raw_case: RawC
 
 def _leave_out_incomplete_columns(pipes: Sheet, findings: Findings) -> None:
     """A table with only some of the three columns describes no existing pipe, but it is valid."""
-    given = [key for key in _OF_EXISTING if any(key in pipe.values for pipe in pipes.records)]
-    missing = [key for key in _OF_EXISTING if key not in (*given, *pipes.units)]
+    given = [key for key in OF_EXISTING if any(key in pipe.values for pipe in pipes.records)]
+    missing = [key for key in OF_EXISTING if key not in (*given, *pipes.units)]
     if given and missing:
         findings.warn(
             pipes.name,
