@@ -69,6 +69,8 @@ def test_a_sewer_that_all_exists_costs_nothing(tmp_path):
         ("200,8,7.701", 80, full_flow(0.2, 0.3 / 80)),
         # If flow is critical at half depth, the grade line of a flat pipe falls by D / 4.
         ("300,8,8", 0.075 / (CRITICAL / full_flow(0.3, 1)) ** 2, CRITICAL),
+        # A small fall gives the capacity of a pipe that falls 1 mm, which counts as flat.
+        ("300,8,7.99", 0.076 / (CRITICAL / full_flow(0.3, 1)) ** 2, CRITICAL),
     ],
 )
 def test_too_little_capacity_is_named_with_the_flow(pipe, length, capacity):

@@ -13,7 +13,8 @@ def capacities(case: SewerCase) -> dict[str, float]:
 
     It is the uniform flow of the full pipe, or the flow at `max_fill` if that is more. A flat or
     rising pipe has no uniform flow. It runs full, and its hydraulic grade line falls from the
-    crown at the inlet to halfway between the critical depth and the crown at the outlet.
+    crown at the inlet to halfway between the critical depth and the crown at the outlet. A pipe
+    that falls carries at least as much as a flat one.
     """
     pipes = [pipe for pipe in case.pipes if pipe.exists]
     if not pipes:
@@ -30,7 +31,7 @@ def capacities(case: SewerCase) -> dict[str, float]:
         return np.asarray(np.sqrt(GRAVITY * area(diameter, theta) ** 3 / diameter / np.sin(theta)))
 
     def backs_up(theta: Array) -> Array:
-        surface_fall = fall + diameter * (1 + np.cos(theta)) / 4
+        surface_fall = np.minimum(fall, SAME_LEVEL) + diameter * (1 + np.cos(theta)) / 4
         return np.asarray(loss(critical_flow(theta), np.pi) >= surface_fall)
 
     least, most = np.full_like(theta, 1e-12), np.full_like(theta, 1e5)
@@ -38,5 +39,5 @@ def capacities(case: SewerCase) -> dict[str, float]:
     backed_up = critical_flow(
         first_true(backs_up, np.full_like(fall, 1e-3), np.full_like(fall, 3.1))
     )
-    flows = np.where(fall > SAME_LEVEL, uniform, backed_up).max(axis=1)
+    flows = np.maximum(np.where(fall > SAME_LEVEL, uniform, 0.0), backed_up).max(axis=1)
     return {pipe.id: flow for pipe, flow in zip(pipes, flows.tolist(), strict=True)}

@@ -48,11 +48,12 @@ def check_capacity(case: SewerCase, flows: Mapping[str, PipeFlow], found: Verifi
     for pipe in (pipe for pipe in case.pipes if pipe.exists and flows[pipe.id].final):
         size = case.existing_size(pipe)
         channel = Channel(case.friction(pipe), size.diameter, flows[pipe.id].final)
+        capacity = 0.0
         if pipe.fall > LEVEL_TOLERANCE:
             slope = (pipe.fall + LEVEL_TOLERANCE) / pipe.length
             capacity = max(channel.capacity(fill, slope) for fill in (1, case.max_fill(size)))
-        else:
-            capacity = _capacity_without_fall(pipe, channel)
+        if capacity < channel.flow and (flat := _capacity_without_fall(pipe, channel)) >= capacity:
+            capacity = flat
             backed_up.append(pipe.id)
         if capacity < channel.flow * (1 - 1e-9):
             found.violations.append(
@@ -62,20 +63,22 @@ def check_capacity(case: SewerCase, flows: Mapping[str, PipeFlow], found: Verifi
             )
     if backed_up:
         found.warnings.append(
-            f"there is no fall in existing {named('pipe', backed_up)}, so the capacity is that of "
-            "a full pipe with a free outlet; check the backwater in a dynamic model"
+            f"there is little or no fall in existing {named('pipe', backed_up)}, so the capacity "
+            "is that of a full pipe with a free outlet; check the backwater in a dynamic model"
         )
 
 
 def _capacity_without_fall(pipe: SewerPipe, channel: Channel) -> float:
     """The flow of the full pipe, from the inlet's crown to (critical depth + D) / 2 at the end."""
 
+    fall = min(pipe.fall, LEVEL_TOLERANCE)
+
     def critical(fill: float) -> float:
         area, width = channel.section(fill)[0], 2 * channel.diameter * math.sqrt(fill * (1 - fill))
         return area * math.sqrt(GRAVITY * area / width)
 
     def spare(fill: float) -> float:
-        gradient = (pipe.fall + channel.diameter * (1 - fill) / 2) / pipe.length
+        gradient = (fall + channel.diameter * (1 - fill) / 2) / pipe.length
         return channel.capacity(1, gradient) - critical(fill)
 
     return critical(brentq(spare, 1e-6, 1 - 1e-12, xtol=1e-14)) if spare(1e-6) > 0 else 0.0
