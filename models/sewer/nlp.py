@@ -16,12 +16,10 @@ c(D)               the cost per metre of a pipe, without the cost of its depth
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pyomo.environ as pyo
 
-from pipeopt.data.network.case import Size
 from pipeopt.data.network.sewer import PEAK_FILL, SewerCase
 from pipeopt.data.network.slope_tables import SLOPE_TABLES
 from pipeopt.models.algebra import Model, Term, bounds
@@ -31,11 +29,11 @@ from pipeopt.models.sewer.problem.costs import FREE, Band
 from pipeopt.models.sewer.problem.hydraulics import (
     angle,
     area,
-    friction_of,
     friction_slope,
     normal_angle,
     shear,
 )
+from pipeopt.models.sewer.problem.nlp_start import diameter_range, rough_cost, start_from
 from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 from pipeopt.models.sewer.problem.standards import critical_flow, full_flow_slope
 
@@ -68,7 +66,9 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     """d_min ≤ d[n] ≤ d_max, the invert depth of manhole n. Given levels limit it or fix it."""
     model.arrival = pyo.Var(model.pipes, bounds=lambda m, p: tuple(problem.arrivals[p]))
     """d_min ≤ a[p] ≤ d_max, the invert depth at the downstream end of pipe p."""
-    model.diameter = pyo.Var(model.pipes, bounds=lambda m, p: _diameters(problem, p, start[p].size))
+    model.diameter = pyo.Var(
+        model.pipes, bounds=lambda m, p: diameter_range(problem, p, start[p].size)
+    )
     """D_min[p] ≤ D[p] ≤ D_max[p], the diameter, within the pipe's range of catalogue sizes."""
     model.theta = pyo.Var(model.flowing, bounds=lambda m, p: (0.02, angle(min(fill[p], PEAK_FILL))))
     """0.02 ≤ θ[p] ≤ min(θ_max, θ_peak), the central angle of the water surface."""
@@ -92,7 +92,7 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     def cost(m: Model) -> Term:
         """total + ε (Σ_n d[n] + Σ_p a[p]). A tiny ε keeps the sewer shallow where depth is free."""
         depths = sum(m.floor.values()) + sum(m.arrival.values())
-        return costs.total + 1e-6 * _rough_cost(problem, start) / len(pipes) * depths
+        return costs.total + 1e-6 * rough_cost(problem, start) / len(pipes) * depths
 
     @model.Expression(model.pipes)
     def fall(m: Model, p: str) -> Term:
@@ -148,7 +148,7 @@ def build(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> Model:
     _add_cover(model, problem)
     _add_junction_rules(model, problem)
     _keep_discrete_choices(model, problem, band, lowest)
-    _start_from(model, problem, start)
+    start_from(model, problem, start)
     _add_initial_flows(model, problem, start)
     _add_standards(model, problem, start)
     return model
@@ -300,52 +300,9 @@ def _depth(model: Model, problem: SewerProblem, kind: str, name: str) -> Term:
     return problem.priced_depth(model.floor[problem.pipes[name].start], model.arrival[name])
 
 
-def _rough_cost(problem: SewerProblem, start: Mapping[str, PipeProfile]) -> float:
-    """The cost of the start, or of its pipes at zero depth if it is below the last cost band."""
-    if np.isfinite(cost := abs(problem.cost(start))):
-        return cost
-    return sum(
-        problem.pipes[p].length * float(size.cost + problem.pipe_cost(size.diameter, 0.0))
-        for p, (size, _, _) in start.items()
-    )
-
-
 def _price(case: SewerCase, diameter: Term) -> Term:
     curve = case.cost_curve
     return curve.coefficient * diameter**curve.exponent if curve else case.catalog[0].cost
-
-
-def _diameters(problem: SewerProblem, p: str, size: Size) -> tuple[float, float]:
-    """The range of the neighbouring sizes that have the same fill and velocity limits."""
-    case = problem.case
-    if problem.pipes[p].exists:
-        return size.diameter, size.diameter
-    runs = (list(run) for _, run in groupby(case.catalog, lambda s: (s.max_fill, s.min_velocity)))
-    run = next(run for run in runs if size in run)
-    return max(run[0].diameter, min(case.min_diameter(problem.pipes[p]), size.diameter)), run[
-        -1
-    ].diameter
-
-
-def _start_from(model: Model, problem: SewerProblem, start: Mapping[str, PipeProfile]) -> None:
-    for (kind, name), depth in priced_depths(problem, start).items():
-        if kind == "manhole":
-            model.floor[name].set_value(depth, skip_validation=True)
-    for p, (size, _, end) in start.items():
-        model.arrival[p].set_value(end, skip_validation=True)
-        model.diameter[p].set_value(size.diameter, skip_validation=True)
-    rows = [
-        (
-            problem.case.flows[p],
-            start[p].size.diameter,
-            pyo.value(model.fall[p]) / problem.pipes[p].length,
-        )
-        for p in model.flowing
-    ]
-    law = friction_of(problem.case, [problem.pipes[p] for p in model.flowing])
-    angles = normal_angle(law, *np.reshape(rows, (-1, 3)).T[..., None]).ravel()
-    for p, theta in zip(model.flowing, angles.tolist(), strict=True):
-        model.theta[p].set_value(theta, skip_validation=True)
 
 
 def read_laid(
