@@ -42,12 +42,12 @@ def _without_notes(raw_case: RawCase, name: str, fields: Sequence[Field]) -> Tab
         if field.name not in (*unused, *_ALWAYS_USED[name]):
             continue
         rows = [(number, cells[index : index + 1]) for number, cells in body]
-        column, found = replace(table, rows=[(top, [header[index]]), *rows]), Findings()
-        records = read_records(column, [field], found, raw_case.tables.values()).records
-        if found.faults and (field.name in unused or not any(each.values for each in records)):
+        column, checked = replace(table, rows=[(top, [header[index]]), *rows]), Findings()
+        records = read_records(column, [field], checked, raw_case.tables.values()).records
+        if checked.faults and (field.name in unused or not any(each.values for each in records)):
             notes.add(index)
             raw_case.findings.warnings.append(
-                f"{found.faults[0]}; so the column {header[index]!r} is not used"
+                f"{checked.faults[0]}; so the column {header[index]!r} is not used"
             )
     rows = [
         (number, [cell for i, cell in enumerate(cells) if i not in notes or number < top])

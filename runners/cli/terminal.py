@@ -1,5 +1,6 @@
 """Text, tables and progress on the terminal. Users' text is never interpreted as markup."""
 
+import math
 import os
 import re
 import shutil
@@ -59,6 +60,21 @@ def print_table(
         ]
         for line in zip_longest(*folded, fillvalue=""):
             say("  ".join(map(_padded, line, widths, right)).rstrip())
+
+
+def print_in_parts(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a table that is wider than the terminal in parts, each with the first column."""
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    widths = [max(cell_len(text(c)) for c in column) for column in zip(header, *rows, strict=True)]
+    parts = [[0]]
+    for index in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(widths[i] + 2 for i in parts[-1]) + widths[index] > room:
+            parts.append([0])
+        parts[-1].append(index)
+    for part in parts:
+        if part is not parts[0]:
+            say()
+        print_table([header[i] for i in part], [[row[i] for i in part] for row in rows])
 
 
 def _padded(cell: str, width: int, right: bool) -> str:

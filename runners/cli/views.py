@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pipeopt.data.errors import MOST_FAULTS_SHOWN, abridged, counted
-from pipeopt.runners.cli.terminal import print_table, say
+from pipeopt.runners.cli.terminal import print_in_parts, print_table, say
 from pipeopt.runners.methods.selection import method_named
 from pipeopt.runners.results import comparison_tables, display_tables
 from pipeopt.runners.results.result import Result
@@ -37,9 +37,12 @@ def show_result(result: Result, as_json: bool) -> None:
 def show_comparison(results: Sequence[Result], as_json: bool, hidden: Sequence[Result]) -> None:
     """Print the results. Only the JSON has the `hidden` ones, whose methods are for trees."""
     case = results[0].case
+    labels_of: dict[str, list[str]] = {}
     for result in results:
         for note in result.notes:
-            say(f"note: {comparison_tables.label(result, results)}: {note}", sys.stderr)
+            labels_of.setdefault(note, []).append(comparison_tables.label(result, results))
+    for note, labels in labels_of.items():
+        say(f"note: {', '.join(labels)}: {note}", sys.stderr)
     if as_json:
         say(json.dumps([result.to_dict() for result in results], allow_nan=False))
         return
@@ -131,6 +134,6 @@ def _show_tables(tables: display_tables.Titled) -> None:
 
 
 def print_frame(table: pd.DataFrame) -> None:
-    print_table(list(table.columns), display_tables.cells(table.head(_MAX_ROWS)))
+    print_in_parts(list(table.columns), display_tables.cells(table.head(_MAX_ROWS)))
     if len(table) > _MAX_ROWS:
         say(f"and {counted(len(table) - _MAX_ROWS, 'more row')}; --out and --json give them all")

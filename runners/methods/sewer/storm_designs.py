@@ -53,7 +53,7 @@ def design_in_rounds(
         return replace(failure, bound=proof.bound, notes=(*failure.notes, *proof.notes))
     best = rounds.best.outcome
     note = (
-        f"the storm flows depend on the design, so {method.name} ran for fixed flows in "
+        f"the storm flows depend on the design, so the method ran for fixed flows in "
         f"{counted(len(outcomes), 'round')}; the design is verified at its own travel times"
     )
     is_proven = budget.is_met_by(rounds.best.found.cost, proof.bound)
