@@ -62,19 +62,22 @@ def print_table(
             say("  ".join(map(_padded, line, widths, right)).rstrip())
 
 
-def print_in_parts(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Print a table that is wider than the terminal in parts, each with the first column."""
+def print_in_parts(header: Sequence[str], rows: Sequence[Sequence[object]], names: int = 1) -> None:
+    """Print a table that is too wide in parts, each with the first `names` columns."""
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
     widths = [max(cell_len(text(c)) for c in column) for column in zip(header, *rows, strict=True)]
-    parts = [[0]]
-    for index in range(1, len(header)):
-        if len(parts[-1]) > 1 and sum(widths[i] + 2 for i in parts[-1]) + widths[index] > room:
-            parts.append([0])
+    parts = [list(range(names))]
+    for index in range(names, len(header)):
+        if len(parts[-1]) > names and sum(widths[i] + 2 for i in parts[-1]) + widths[index] > room:
+            parts.append(list(range(names)))
         parts[-1].append(index)
     for part in parts:
         if part is not parts[0]:
             say()
-        print_table([header[i] for i in part], [[row[i] for i in part] for row in rows])
+        cells = [[row[i] for i in part] for row in rows]
+        print_table(
+            [header[i] for i in part], cells, wrap=sum(widths[i] + 2 for i in part) - 2 > room
+        )
 
 
 def _padded(cell: str, width: int, right: bool) -> str:

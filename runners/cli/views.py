@@ -134,6 +134,8 @@ def _show_tables(tables: display_tables.Titled) -> None:
 
 
 def print_frame(table: pd.DataFrame) -> None:
-    print_in_parts(list(table.columns), display_tables.cells(table.head(_MAX_ROWS)))
+    header = list(table.columns)
+    names = header.index("solver") + 1 if "solver" in header else 1  # A run's name ends there.
+    print_in_parts(header, display_tables.cells(table.head(_MAX_ROWS)), names)
     if len(table) > _MAX_ROWS:
         say(f"and {counted(len(table) - _MAX_ROWS, 'more row')}; --out and --json give them all")

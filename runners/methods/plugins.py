@@ -44,7 +44,8 @@ def formulation(
     It also gets `time_limit`, in seconds, `progress` and `record`, if it has such parameters.
     """
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,60}", name)):
-        raise InputError('write @formulation("my-name"), in letters, digits, - and _')
+        cause = f"{name!r} cannot name a method; " if isinstance(name, str) else ""
+        raise InputError(f'{cause}write @formulation("my-name"), in letters, digits, - and _')
     if name in METHODS and not METHODS[name].is_plugin:
         raise InputError(f"{name} is one of our own methods; choose another name")
     for what, value, valid in (
