@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from pipeopt.data.errors import InputError
 from pipeopt.data.network.design import Segment
 from pipeopt.data.network.simulation import Simulation
 from pipeopt.data.units import DisplayUnits
@@ -116,3 +117,9 @@ class Case:
 
     def __repr__(self) -> str:
         return f"<{self.kind} case {self.name!r}: {len(self.lengths)} pipes>"
+
+
+def require_case(case: object) -> None:
+    """Users often pass the name of a case in its place."""
+    if not isinstance(case, Case):
+        raise InputError(f"expected a case from pipeopt.data.load, not {type(case).__name__}")

@@ -9,6 +9,7 @@ from pyomo.core.base.var import VarData
 
 from pipeopt.data import Case, Design
 from pipeopt.data.errors import UnfitError
+from pipeopt.data.network.case import require_case
 from pipeopt.data.network.steady_case import peak_snapshot
 from pipeopt.data.network.water import WaterCase
 from pipeopt.models.numerics import is_significant
@@ -22,6 +23,7 @@ class UserView:
     """A steady water case, or the peak of a run, as the public class `name` describes it."""
 
     def __init__(self, name: str, case: Case) -> None:
+        require_case(case)
         if not isinstance(case, WaterCase):
             raise UnfitError(f"{name} takes a water case, and {case.name} is a {case.kind} case")
         self._name, self._peak = name, peak_snapshot(case) if case.simulation else None

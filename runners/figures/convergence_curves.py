@@ -28,7 +28,10 @@ _LOG_SPAN = 30
 """Times that differ by more than this factor get a logarithmic axis."""
 _ROOM = 0.15
 """The part of the final cost that the axis may add for early figures, on each side."""
-_EXPECTED = "expected a Result, a list of them, or the table of compare, sweep or read_sweep"
+_EXPECTED = (
+    "expected a Result, a list of them, or the table of compare, sweep or read_sweep with all its "
+    "columns; a table from a CSV file has no histories"
+)
 
 _Runs = Mapping[str, Sequence[pd.DataFrame]]
 """The histories on one problem, by the name in the legend."""
@@ -57,7 +60,8 @@ def convergence(results: Result | Sequence[Result] | pd.DataFrame) -> Figure:
             axes.set_title(shortened(title, 150 // (1 + columns)), loc="left")
         if len(panels) > len(shown):
             figure.suptitle(f"The first {len(shown)} of {len(panels):,} problems")
-        _add_legend(figure, styles, 1 + columns)
+        every = [history for _, runs in shown for own in runs.values() for history in own]
+        _add_legend(figure, styles, every, 1 + columns)
     return figure
 
 
@@ -77,13 +81,21 @@ def _of_results(results: Sequence[Result]) -> tuple[list[tuple[str, _Runs]], str
 
 
 def _of_comparison(table: pd.DataFrame) -> list[tuple[str, _Runs]]:
+    if not {"method", "solver", "meaning", "verified", "bound"} <= set(table):
+        raise InputError(_EXPECTED)
     rows = grouped(table.attrs["history"], lambda row: (row["method"], row["solver"]))
+    drawn = [run for run in records(table) if run["verified"] or run["bound"] is not None]
+    for run in drawn:
+        if (run["method"], run["solver"]) not in rows:
+            raise InputError(
+                f"this table has no history of {_name(_method_on(run['method'], run['solver']))}; "
+                "keep the names of its runs, and change those in figure.legends[0].texts"
+            )
     runs = {
         _name(_method_on(run["method"], run["solver"]), STORED_SCOPES.get(run["meaning"])): [
             _frame(rows[run["method"], run["solver"]])
         ]
-        for run in records(table)
-        if run["verified"] or run["bound"] is not None
+        for run in drawn
     }
     return [("", runs)] if runs else []
 
@@ -168,13 +180,21 @@ def _fit_costs(axes: Axes, histories: Sequence[pd.DataFrame]) -> None:
         )
 
 
-def _add_legend(figure: Figure, styles: Mapping[str, tuple[str, str]], columns: int) -> None:
+def _add_legend(
+    figure: Figure,
+    styles: Mapping[str, tuple[str, str]],
+    histories: Sequence[pd.DataFrame],
+    columns: int,
+) -> None:
     keys = [
         *(
             Line2D([], [], color=colour, marker=marker, label=shortened(name, 48))
             for name, (colour, marker) in styles.items()
         ),
-        Line2D([], [], color="0.45", label="best cost"),
-        Line2D([], [], color="0.45", linestyle="dashed", label="lower bound"),
+        *(
+            Line2D([], [], color="0.45", linestyle=_LINES[column], label=label)
+            for column, label in (("cost", "best cost"), ("bound", "lower bound"))
+            if any(history[column].notna().any() for history in histories)
+        ),
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False)

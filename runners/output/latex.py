@@ -19,8 +19,9 @@ from pipeopt.runners.experiments.sweep.summaries import compared_runs, summary_o
 from pipeopt.runners.experiments.sweep.task import Row
 from pipeopt.runners.output.latex_text import escaped, substitutes
 from pipeopt.runners.results.cell_text import label_text
-from pipeopt.runners.results.display_tables import BOUND_ONLY, row_status
+from pipeopt.runners.results.display_tables import row_status
 from pipeopt.runners.results.result_data import records
+from pipeopt.runners.results.scope import row_has_answer
 
 _DASH = "--"
 _MAX_NOTE = 300
@@ -86,15 +87,11 @@ def _of_runs(rows: Sequence[Row], labels: Sequence[str], currency: str) -> bytes
             "status": row_status(row),
             "verified": None,  # The status says it.
             "seconds": None if row["status"] == "skipped" else row.get("seconds"),
-            "reason": None if _has_answer(row) else row.get("reason"),
+            "reason": None if row_has_answer(row) else row.get("reason"),
         }
         for row in rows
     ]
     return _tabular(shown, [*labels, "scope", "method", "solver", "status"], currency)
-
-
-def _has_answer(row: Row) -> bool:
-    return row_status(row) in ("optimal", "feasible", BOUND_ONLY)
 
 
 def _tabular(rows: Sequence[Row], labels: Sequence[str], currency: str) -> bytes:

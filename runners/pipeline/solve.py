@@ -9,6 +9,7 @@ from typing import cast
 
 from pipeopt.data import Case, Design, InputError, Segment
 from pipeopt.data.errors import UnfitError, suggestion
+from pipeopt.data.network.case import require_case
 from pipeopt.runners.kinds import kind_of
 from pipeopt.runners.methods.plugin_history import contradictions
 from pipeopt.runners.methods.registry import METHODS
@@ -156,8 +157,7 @@ def check(
 
 
 def check_arguments(case: Case, time_limit: float | None, gap: float | None) -> None:
-    if not isinstance(case, Case):
-        raise InputError(f"expected a case from pipeopt.data.load, not {type(case).__name__}")
+    require_case(case)
     check_limits(time_limit, gap)
 
 

@@ -1,7 +1,8 @@
 """The set of designs that a method chooses from. Costs in different scopes are not comparable."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pipeopt.data import Design
 
@@ -45,6 +46,11 @@ class Scope:
 def is_bound_only(meaning: str | None, bound: float | None) -> bool:
     """Whether a result, or a stored row, is that of a relaxation which gave its bound."""
     return bound is not None and str(meaning).startswith(RELAXATION)
+
+
+def row_has_answer(row: Mapping[str, Any]) -> bool:
+    """Whether a row of a comparison or a sweep has a verified design, or a relaxation's bound."""
+    return bool(row.get("verified")) or is_bound_only(row.get("meaning"), row.get("bound"))
 
 
 STORED_SCOPES = {

@@ -9,6 +9,7 @@ from pyomo.core.base.var import VarData
 
 from pipeopt.data import Case, Design
 from pipeopt.data.errors import InputError, NoDesignError, UnfitError
+from pipeopt.data.network.case import require_case
 from pipeopt.data.network.sewer import BAND_TOLERANCE, SewerCase
 from pipeopt.models.algebra import Term, bounds
 from pipeopt.models.ranges import Range
@@ -25,6 +26,7 @@ class Sewer:
     """
 
     def __init__(self, case: Case, split: bool = False, bands: bool = False) -> None:
+        require_case(case)
         if not isinstance(case, SewerCase):
             raise UnfitError(f"Sewer takes a sewer case, and {case.name} is a {case.kind} case")
         self._problem = problem = SewerProblem.of(case)

@@ -59,7 +59,10 @@ def outcomes_of(table: pd.DataFrame) -> list[Outcome]:
     if table.empty:
         raise InputError("this table has no runs")
     if missing := [column for column in _NEEDED if column not in table]:
-        raise InputError(f"expected the table of sweep or read_sweep, which has {listing(missing)}")
+        raise InputError(
+            f"expected the table of sweep or read_sweep, which has {listing(missing)} "
+            "among its columns"
+        )
     labels, rows = label_columns(table), records(table.drop(columns="history", errors="ignore"))
     for row in rows:  # The table may have been read from sweep.csv.
         row["verified"] = row["verified"] in (True, "yes")

@@ -14,7 +14,7 @@ from pipeopt.runners.experiments.sweep.outcomes import (
 )
 from pipeopt.runners.experiments.sweep.task import Row
 from pipeopt.runners.results.comparison_tables import above
-from pipeopt.runners.results.scope import Scope, is_bound_only
+from pipeopt.runners.results.scope import Scope, row_has_answer
 
 _MEASURES = ("best", "median", "worst", "above_cheapest", "bound", "median_seconds")
 _COLUMNS = ("runs", "verified", *_MEASURES, "reason")
@@ -67,7 +67,7 @@ def _cheapest(outcomes: Sequence[Outcome]) -> dict[tuple[Labels, Scope], float]:
 def _over_seeds(runs: Sequence[Outcome], cheapest: float) -> Row:
     costs, rows = [each.cost for each in runs], [each.row for each in runs]
     seconds = [row["seconds"] for row in rows if row["seconds"] is not None]
-    failures = (row.get("reason") for row in rows if not (row["verified"] or _is_bound(row)))
+    failures = (row.get("reason") for row in rows if not row_has_answer(row))
     return {
         "runs": len(runs),
         "verified": sum(map(math.isfinite, costs)),
@@ -79,10 +79,6 @@ def _over_seeds(runs: Sequence[Outcome], cheapest: float) -> Row:
         "median_seconds": median(seconds) if seconds else None,
         "reason": next(filter(None, failures), None),
     }
-
-
-def _is_bound(row: Row) -> bool:
-    return is_bound_only(row["meaning"], row.get("bound"))
 
 
 def _own_name(setting: str) -> str:
