@@ -85,7 +85,7 @@ def test_a_sweep_over_seeds_keeps_its_runs_and_gives_its_summary(cli, performed,
     assert rows_in(tmp_path / "again.tex")[2:] == rows_in(out)[2:]
 
     sweep("five-link", ["merge"], out=out)
-    assert list(folder.glob("sweep-*")) == []
+    assert [path.name for path in folder.glob("sweep-*")] == ["sweep-history.csv"]
 
 
 def test_a_sweep_resumes_beside_its_table_and_in_a_folder_of_that_name(performed, tmp_path):
