@@ -107,7 +107,8 @@ def sweep(
             show_sweep(finished.table)
     failures.raise_faults()
     if out is not None:
-        for path in (journal_folder(out) / "sweep.csv", *finished.written):
+        tables = (journal_folder(out) / name for name in ("sweep.csv", "sweep-history.csv"))
+        for path in (*tables, *finished.written):
             say(f"wrote {path}", sys.stderr)
     raise typer.Exit(0 if any(row["verified"] for row in finished.rows) else 1)
 

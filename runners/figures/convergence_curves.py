@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.typing import LineStyleType
 
 from pipeopt.data import InputError
 from pipeopt.runners.experiments.sweep.outcomes import Labels, grouped, outcomes_of
@@ -23,7 +24,7 @@ from pipeopt.runners.solvers.history import HistoryRow
 MAX_PANELS = 12
 _COLOURS = (BLUE, *(colour for colour, _ in OVERLAYS[:4]), "black", WATER, GROUND)
 _MARKERS = "osD^vPX"
-_LINES = {"cost": "solid", "bound": "dashed"}
+_LINES: dict[str, LineStyleType] = {"cost": "solid", "bound": "dashed"}
 _LOG_SPAN = 30
 """Times that differ by more than this factor get a logarithmic axis."""
 _ROOM = 0.15

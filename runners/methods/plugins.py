@@ -127,7 +127,8 @@ class Plugin:
         engine = solver_that_takes(made.model, solver, for_bound=self.meaning == RELAXATION)
         own = options_for(engine.name, budget.options) or {}
         with self._reporting_errors():
-            outcome = solve_model(made, solver or engine.with_options(own), budget)
+            chosen = solver or engine.with_options(own)
+            outcome = solve_model(made, chosen, budget.recording(bounds=self.proves))
         if others := listing(key for key in budget.options if key not in own):
             note = f"it ran on {engine.name}, which does not take the options {others}"
             outcome = replace(outcome, notes=(*outcome.notes, note))

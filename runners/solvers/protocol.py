@@ -83,7 +83,8 @@ class Budget:
         self.record(cost, bound)
         cost, bound = cost * self.cost_unit, bound * self.cost_unit
         best = f"best {cost:,.0f}" if abs(cost) < inf else "no design yet"
-        self.progress(f"{best}, bound {bound:,.0f}" if abs(bound) < inf else best)
+        has_bound = self.records_bounds and abs(bound) < inf
+        self.progress(f"{best}, bound {bound:,.0f}" if has_bound else best)
 
 
 @dataclass(frozen=True)

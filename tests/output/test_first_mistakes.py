@@ -6,6 +6,7 @@ from pipeopt import compare, load
 from pipeopt.data import InputError
 from pipeopt.models import Network, Sewer, Tree
 from pipeopt.runners import figures, formulation, save
+from pipeopt.runners.solvers.protocol import Budget
 
 
 @pytest.mark.parametrize("view", [Tree, Network, Sewer])
@@ -29,3 +30,11 @@ def test_a_comparison_that_was_edited_for_a_paper(tmp_path):
         figures.convergence(table[["method", "cost"]])
     (path,) = save(table.drop(columns=["seconds", "lp_bound", "gap"]), tmp_path / "table.tex")
     assert "Cost" in path.read_text() and "Time" not in path.read_text()
+
+
+def test_progress_shows_no_bound_that_is_not_one_for_the_case():
+    lines = []
+    budget = Budget(progress=lines.append)
+    budget.report_search(9, 5)
+    budget.recording(bounds=False).report_search(9, 5)
+    assert lines == ["best 9, bound 5", "best 9"]
