@@ -24,6 +24,7 @@ from pipeopt.data.network.sewer import PEAK_FILL, SewerCase
 from pipeopt.data.network.slope_tables import SLOPE_TABLES
 from pipeopt.models.algebra import Model, Term, bounds
 from pipeopt.models.sewer import levels
+from pipeopt.models.sewer.nlp_start import diameter_range, rough_cost, start_from
 from pipeopt.models.sewer.problem.cost_pieces import Item, priced_depths
 from pipeopt.models.sewer.problem.costs import FREE, Band
 from pipeopt.models.sewer.problem.hydraulics import (
@@ -33,7 +34,6 @@ from pipeopt.models.sewer.problem.hydraulics import (
     normal_angle,
     shear,
 )
-from pipeopt.models.sewer.problem.nlp_start import diameter_range, rough_cost, start_from
 from pipeopt.models.sewer.problem.sizing import PipeProfile, SewerProblem
 from pipeopt.models.sewer.problem.standards import critical_flow, full_flow_slope
 
