@@ -3,7 +3,7 @@
 Verifiers import nothing from `pipeopt.models`: they share no algebra with what they check.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -65,7 +65,9 @@ class Verification:
         self.violations.append(f"{subject} {value} is above the maximum of {maximum}")
 
 
-def incompleteness(case: Case, design: Design, optional: set[str]) -> list[str]:
+def incompleteness(
+    case: Case, design: Design, optional: set[str], parallel: Collection[str] = ()
+) -> list[str]:
     """The violations that prevent any analysis. The pipes in `optional` need no segment."""
     lengths, original = case.lengths, case.original
     faults = [
@@ -82,7 +84,9 @@ def incompleteness(case: Case, design: Design, optional: set[str]) -> list[str]:
             faults.append(f"pipe {pipe!r} has a diameter or length that is not positive")
         elif not abs(total - length) <= max(1e-3, 1e-4 * length):
             needed, given = (case.units.of("length").show(each, ".6g") for each in (length, total))
-            faults.append(f"pipe {pipe!r} is {needed} long, but its segments add up to {given}")
+            fault = f"pipe {pipe!r} is {needed} long, but its segments add up to {given}"
+            rule = "; it exists, and can only get one parallel pipe over its whole length"
+            faults.append(fault + rule * (pipe in parallel))
     return faults
 
 

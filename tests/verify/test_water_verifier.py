@@ -102,6 +102,7 @@ PIPES = "id,from,to,length_m,diameter_mm,parallel\n1,S,A,100,{},{}"
         (("", ""), {}, [(math.nan, 100)], "not positive"),
         (("", ""), {}, [], "has no diameter"),
         ((200, "no"), {}, [(0.3, 100)], "cannot be resized or get a parallel pipe"),
+        ((200, "yes"), {}, [(0.3, 50)], "only get one parallel pipe over its whole length"),
         ((200, "yes"), {}, [(0.3, 50), (0.2, 50)], "parallel pipe must have one diameter"),
     ],
 )

@@ -39,7 +39,8 @@ class Analysis(NamedTuple):
 
 def verify(case: WaterCase, design: Design) -> Verification:
     optional = {pipe.id for pipe in case.pipes if pipe.diameter is not None} | {*design.left_out}
-    found = Verification(violations=incompleteness(case, design, optional))
+    parallel = {pipe.id for pipe in case.pipes if pipe.parallel}
+    found = Verification(violations=incompleteness(case, design, optional, parallel))
     found.violations += segments.check_left_out(case, design)
     found.violations += pumps.check_lifts(case, design)
     if found.violations:
