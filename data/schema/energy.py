@@ -2,7 +2,7 @@
 
 from pipeopt.data.errors import Findings
 from pipeopt.data.network.simulation import Energy
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.settings import Entry, Settings, apply_entries
 
@@ -11,7 +11,7 @@ _NEEDED = ("tariff_per_kwh", "life_years", "discount_rate")
 
 def read_energy(entries: list[Entry], has_pumps: bool, findings: Findings) -> Energy | None:
     record = Record("", {})
-    apply_entries(record, entries, columns.ENERGY, findings)
+    apply_entries(record, entries, water_columns.ENERGY, findings)
     if not (record.values and record.valid):
         return None
     values, where = record.values, entries[0].where

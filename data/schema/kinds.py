@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import sewer_columns, water_columns
 from pipeopt.data.schema.fields import Field
 from pipeopt.data.schema.raw_case import SEWER_TABLES, WATER_TABLES
 from pipeopt.data.schema.settings import LISTS
@@ -24,13 +24,13 @@ SCHEMAS = {
     "water": KindSchema(
         optional_tables=WATER_TABLES,
         settings_lists=tuple(LISTS),
-        design_columns=columns.WATER_DESIGN,
+        design_columns=water_columns.WATER_DESIGN,
         segment_quantities=("diameter", "length"),
     ),
     "sewer": KindSchema(
         optional_tables=SEWER_TABLES,
         settings_lists=(),
-        design_columns=columns.SEWER_DESIGN,
+        design_columns=sewer_columns.SEWER_DESIGN,
         segment_quantities=("diameter", "length", "invert_up", "invert_down"),
     ),
 }

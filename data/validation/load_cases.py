@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pipeopt.data.errors import Findings, unknown_name
 from pipeopt.data.network.water import BASE_LOAD, Limits, Load, Node, WaterCase
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.request import select
@@ -32,18 +32,18 @@ class GivenLoad(NamedTuple):
 
 def read_loads(raw_case: RawCase, nodes: dict[str, Record]) -> dict[str, GivenLoad]:
     findings, loads = raw_case.findings, {}
-    rows = raw_case.sheet("load_nodes", columns.LOAD_NODE).records
-    items = read_items(raw_case, "load", columns.LOAD, nested="node")
+    rows = raw_case.sheet("load_nodes", water_columns.LOAD_NODE).records
+    items = read_items(raw_case, "load", water_columns.LOAD, nested="node")
     for item in (item for item in items if "name" in item.values):
         name = item.values.pop("name")
-        own = [spec for spec in columns.LOAD_NODE if spec.name != "load"]
+        own = [spec for spec in water_columns.LOAD_NODE if spec.name != "load"]
         where, listed = f"{item.where} [[load.node]]", item.values.pop("node", [])
         for row in listed_records(where, listed, own, findings):
             rows.append(replace(row, values=row.values | {"load": name}))
         if name == BASE_LOAD:
             findings.fault(item.where, _RESERVED)
         loads[name] = GivenLoad(item, {}, *_fires(item, nodes, findings))
-    require(rows, columns.LOAD_NODE, findings)
+    require(rows, water_columns.LOAD_NODE, findings)
     for row in (row for row in rows if row.valid and nodes):
         name = row.values.pop("load")
         if name == BASE_LOAD:
@@ -76,9 +76,9 @@ def _apply(entry: Entry, load: GivenLoad, at: set[str], findings: Findings) -> N
     """Change the nodes `at`. Without nodes, keep a removed limit from being inherited."""
     for node in sorted(at):
         row = load.changes.setdefault(node, Record(entry.where, {}))
-        apply_entries(row, [entry], columns.LOAD_NODE[2:], findings)
-    for spec in columns.WATER_LIMITS if not at else ():
-        if entry.field_in(columns.LOAD) == spec.name and entry.unsets(spec):
+        apply_entries(row, [entry], water_columns.LOAD_NODE[2:], findings)
+    for spec in water_columns.WATER_LIMITS if not at else ():
+        if entry.field_in(water_columns.LOAD) == spec.name and entry.unsets(spec):
             load.limits.values[spec.name] = getattr(Limits(), spec.name)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pipeopt.data.errors import Findings, listing, unknown_name
 from pipeopt.data.network.case import CostCurve, Size
 from pipeopt.data.network.water import Family
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.fields import Field
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record, Sheet
@@ -24,7 +24,7 @@ def apply_materials(raw_case: RawCase, catalog: Sheet, roughness: Field) -> dict
     for row in (row for row in catalog.records if "material" in row.values):
         row.values["material"] = spelling[row.values["material"].casefold()]
     curves, described = {}, dict[str, Record]()
-    for item in read_items(raw_case, "material", (*columns.MATERIAL, roughness)):
+    for item in read_items(raw_case, "material", (*water_columns.MATERIAL, roughness)):
         name = spelling.get(item.values.get("name", "").casefold())
         if name is None:
             if item.valid and catalog.records:

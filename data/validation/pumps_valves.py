@@ -10,7 +10,7 @@ from pipeopt.data.network.devices import NewPump, NewValve
 from pipeopt.data.network.forest import grow_forest
 from pipeopt.data.network.spanning_tree import pipes_on_loops
 from pipeopt.data.network.water import Node, Pipe, Pump, WaterCase
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.settings_lists import read_items
@@ -31,8 +31,8 @@ def read_devices(
             return f"pump-{known_id(record.values['node'], nodes)}"
         return f"{kind}-{known_id(record.values.get('pipe', ''), pipes)}"
 
-    pumps = read_items(raw_case, "pump", columns.PUMP, partial(default_id, "booster"))
-    valves = read_items(raw_case, "valve", columns.VALVE, partial(default_id, "valve"))
+    pumps = read_items(raw_case, "pump", water_columns.PUMP, partial(default_id, "booster"))
+    valves = read_items(raw_case, "valve", water_columns.VALVE, partial(default_id, "valve"))
     for pump in (pump for pump in pumps if pump.valid):
         _check_price(pump, findings)
     devices = [*sorted(pumps, key=lambda pump: "pipe" in pump.values), *valves]

@@ -17,7 +17,7 @@ from pipeopt.data.network.sewer import (
     SewerLimits,
     SewerPipe,
 )
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import common_columns, sewer_columns, water_columns
 from pipeopt.data.schema.raw_case import TABLES, RawCase
 from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.settings import Settings, check_order, read_law, read_section
@@ -37,17 +37,19 @@ from pipeopt.data.validation.sewer_notes import without_notes
 
 def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
     settings, findings = raw_case.settings, raw_case.findings
-    law = read_law(settings, tuple(columns.SEWER_LAWS), findings)
+    law = read_law(settings, tuple(sewer_columns.SEWER_LAWS), findings)
     headloss = Record("", {}, valid=False)
     if law:
-        headloss = read_section(settings, "headloss", columns.SEWER_LAWS[law], findings)
-    cost = read_section(settings, "cost", columns.SEWER_COST, findings)
+        headloss = read_section(settings, "headloss", sewer_columns.SEWER_LAWS[law], findings)
+    cost = read_section(settings, "cost", sewer_columns.SEWER_COST, findings)
     _refuse_pressure_at(settings, findings)
-    own_limits = read_section(settings, "limits", columns.SEWER_LIMITS, findings)
+    own_limits = read_section(settings, "limits", sewer_columns.SEWER_LIMITS, findings)
     if raw_case.request.parallel:
         findings.fault("--parallel", "is for water networks; a sewer gets no parallel pipes")
-    roughness = columns.SEWER_ROUGHNESS[law] if law else columns.UNCHECKED_ROUGHNESS
-    tables = columns.SEWER_TABLES | {"pipes": (*columns.SEWER_TABLES["pipes"], roughness)}
+    roughness = sewer_columns.SEWER_ROUGHNESS[law] if law else common_columns.UNCHECKED_ROUGHNESS
+    tables = sewer_columns.SEWER_TABLES | {
+        "pipes": (*sewer_columns.SEWER_TABLES["pipes"], roughness)
+    }
     raw_case = without_notes(raw_case, tables)
     sheets = {
         name: raw_case.sheet(name, fields)
@@ -119,7 +121,7 @@ def read_sewer(labels: Mapping[str, Any], raw_case: RawCase) -> SewerCase:
 def _refuse_pressure_at(settings: Settings, findings: Findings) -> None:
     """Give the reason, in place of the message for an unknown key."""
     for section, entry in list(settings.entries):
-        if section == "limits" and entry.field_in(columns.WATER_LIMITS) == "pressure_at":
+        if section == "limits" and entry.field_in(water_columns.WATER_LIMITS) == "pressure_at":
             findings.fault(entry.where, "is for water networks; a sewer has no pressure limits")
             settings.entries.remove((section, entry))
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pipeopt.data.errors import Findings, listing, named
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.data.network.sewer_flows import FlowSettings, RainFormula, RainTable
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import sewer_columns
 from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.settings import Settings, read_section
 from pipeopt.data.units import UNITS
@@ -23,7 +23,7 @@ def read_flow_settings(
 ) -> FlowSettings:
     """Read `[flows]` and the rainfall, and check that the nodes and pipes make use of them."""
     faults_before = len(findings.faults)
-    section = read_section(settings, "flows", columns.FLOWS, findings)
+    section = read_section(settings, "flows", sewer_columns.FLOWS, findings)
     rainfall = _rainfall(section, sheets.get("rainfall"), findings)
     nodes, pipes = sheets["nodes"].records, sheets["pipes"].records
     rows = [*nodes, *pipes]

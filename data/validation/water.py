@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pipeopt.data.network.water import HeadLoss, Limits, Node, Pipe, WaterCase
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import common_columns, water_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.request import select
@@ -28,18 +28,18 @@ from pipeopt.data.validation.pumps_valves import read_devices, with_devices
 
 def read_water(labels: Mapping[str, Any], raw_case: RawCase) -> WaterCase:
     settings, findings = raw_case.settings, raw_case.findings
-    law = read_law(settings, columns.WATER_LAWS, findings)
-    roughness = columns.ROUGHNESS[law] if law else columns.UNCHECKED_ROUGHNESS
+    law = read_law(settings, water_columns.WATER_LAWS, findings)
+    roughness = water_columns.ROUGHNESS[law] if law else common_columns.UNCHECKED_ROUGHNESS
     headloss = Record("", {}, valid=False)
     if law:
-        law_keys = (columns.LAW, roughness, *columns.LAW_KEYS.get(law, ()))
+        law_keys = (common_columns.LAW, roughness, *water_columns.LAW_KEYS.get(law, ()))
         headloss = read_section(settings, "headloss", law_keys, findings)
         headloss.values["law"] = law
-    cost = read_section(settings, "cost", columns.COST_CURVE, findings)
-    limits = read_section(settings, "limits", columns.WATER_LIMITS, findings)
-    nodes = raw_case.sheet("nodes", columns.WATER_NODES)
-    pipes = raw_case.sheet("pipes", (*columns.WATER_PIPES, roughness))
-    catalog = raw_case.sheet("catalog", (*columns.WATER_CATALOG, roughness))
+    cost = read_section(settings, "cost", common_columns.COST_CURVE, findings)
+    limits = read_section(settings, "limits", water_columns.WATER_LIMITS, findings)
+    nodes = raw_case.sheet("nodes", water_columns.WATER_NODES)
+    pipes = raw_case.sheet("pipes", (*water_columns.WATER_PIPES, roughness))
+    catalog = raw_case.sheet("catalog", (*water_columns.WATER_CATALOG, roughness))
     _apply_keep_and_parallel(pipes, raw_case)
     pipes.records += raw_case.devices
 

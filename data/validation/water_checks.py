@@ -7,7 +7,7 @@ from math import isclose
 from pipeopt.data.errors import Findings, listing
 from pipeopt.data.network.forest import components, grow_forest, networks_of
 from pipeopt.data.network.water import Node, WaterCase
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record, Sheet
 from pipeopt.data.schema.settings import check_order
@@ -58,7 +58,7 @@ def check_pipes(pipes: Sheet, findings: Findings) -> None:
 
 def check_roughness(headloss: Record, pipes: Sheet, catalog: Sheet, findings: Findings) -> None:
     if "roughness" not in headloss.values:
-        name = columns.ROUGHNESS[headloss.values["law"]].spellings[:2][-1]
+        name = water_columns.ROUGHNESS[headloss.values["law"]].spellings[:2][-1]
         every_size_has_one = all("roughness" in r.values or not r.valid for r in catalog.records)
         lacking = [
             record.values["id"]
@@ -74,7 +74,7 @@ def check_roughness(headloss: Record, pipes: Sheet, catalog: Sheet, findings: Fi
 
 
 def check_roughness_unit(headloss: Record, rows: Sequence[Record], findings: Findings) -> None:
-    if columns.ROUGHNESS[headloss.values["law"]].units:
+    if water_columns.ROUGHNESS[headloss.values["law"]].units:
         records = [headloss, *rows]
         smallest = min((r.values.get("diameter", 30.0) for r in records), default=30.0)
         for record in records:
@@ -173,7 +173,7 @@ def warn_of_own_limits(case: WaterCase, raw_case: RawCase) -> None:
     for entry in raw_case.request.settings_in("limits"):
         for name in ("min_pressure", "max_pressure"):
             own = [n.id for n in case.nodes if n.head is None and getattr(n, name) is not None]
-            if own and entry.field_in(columns.WATER_LIMITS) == name:
+            if own and entry.field_in(water_columns.WATER_LIMITS) == name:
                 raw_case.findings.warn(
                     entry.where,
                     f"nodes {listing(own)} keep their own {name}; "

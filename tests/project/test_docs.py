@@ -12,7 +12,7 @@ from support.paths import ROOT
 
 import pipeopt
 from pipeopt import data, models, runners
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import common_columns, sewer_columns, water_columns
 from pipeopt.data.schema.fields import Field
 from pipeopt.data.units import UNITS
 from pipeopt.runners import figures
@@ -94,7 +94,8 @@ def undocumented(names, *pages):
 
 
 def test_every_column_unit_method_and_json_key_is_documented(cli):
-    names = {*fields_in(vars(columns)), *(unit for units in UNITS.values() for unit in units)}
+    columns = tuple(map(vars, (common_columns, water_columns, sewer_columns)))
+    names = {*fields_in(columns), *(unit for units in UNITS.values() for unit in units)}
     assert not undocumented(names, "case-format.md", "pumps-and-loads.md", "materials.md")
     assert not undocumented(METHODS, "water.md", "loops.md", "sewers.md")
     assert not undocumented(cli("solve", "five-link", "--json").json, "commands.md")

@@ -29,7 +29,7 @@ from pipeopt.data.formats.input_file import InputFile
 from pipeopt.data.network.forest import components
 from pipeopt.data.network.simulation import Simulation
 from pipeopt.data.network.water import Node
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import water_columns
 from pipeopt.data.schema.energy import read_energy
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
@@ -144,7 +144,7 @@ class _Reader:
         patterns = [
             pattern
             for pattern, entry in self.request.edits.get("nodes", ())
-            if entry.field_in(columns.WATER_NODES) == column
+            if entry.field_in(water_columns.WATER_NODES) == column
         ]
         return select(patterns, nodes, "", Findings())
 

@@ -7,7 +7,7 @@ from pipeopt.data.errors import Findings, listing
 from pipeopt.data.files.table import Cell, Table, tidied
 from pipeopt.data.formats.swmm.layout import Layout, fault_at, key
 from pipeopt.data.network.sewer import SewerLimits
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import sewer_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.records import Record
 from pipeopt.data.schema.request import select
@@ -65,7 +65,7 @@ def _given_ground(layout: Layout, by_id: Mapping[str, str], raw_case: RawCase) -
     for pattern, entry in raw_case.request.edits.get("nodes", ()):
         # Errors in these are reported when the table is read.
         record = Record("", {})
-        apply_entries(record, [entry], columns.SEWER_TABLES["nodes"], Findings())
+        apply_entries(record, [entry], sewer_columns.SEWER_TABLES["nodes"], Findings())
         for each in select([pattern], by_id, "", Findings()) if "ground" in record.values else ():
             ground[by_id[each]] = record.values["ground"] / layout.length_size
     return ground

@@ -22,7 +22,7 @@ from pipeopt.data.formats.swmm.layout import (
 )
 from pipeopt.data.formats.swmm.topology import divide, tally
 from pipeopt.data.network.sewer import VERY_DEEP
-from pipeopt.data.schema import columns
+from pipeopt.data.schema import sewer_columns
 from pipeopt.data.schema.raw_case import RawCase
 from pipeopt.data.schema.request import Request, select
 from pipeopt.data.schema.settings import Settings
@@ -204,7 +204,7 @@ def _refuse_moved_nodes(layout: Layout, raw_case: RawCase) -> None:
     unmoved = {*(layout.links[name].upper for name in layout.kept), *layout.tanks}
     ids = sorted(tidied(layout.nodes[name].id) for name in unmoved)
     for pattern, entry in raw_case.request.edits.get("nodes", ()):
-        moves = entry.field_in(columns.SEWER_TABLES["nodes"]) == "invert"
+        moves = entry.field_in(sewer_columns.SEWER_TABLES["nodes"]) == "invert"
         if moves and (names := listing(sorted(select([pattern], ids, "", Findings())))):
             raw_case.findings.fault(
                 entry.where, f"nodes {names} stay at their levels; change the model itself"
@@ -213,7 +213,7 @@ def _refuse_moved_nodes(layout: Layout, raw_case: RawCase) -> None:
 
 def _check_request(raw_case: RawCase, has_given_flows: bool) -> None:
     for table, entry in ((t, e) for t, edits in raw_case.request.edits.items() for _, e in edits):
-        name = entry.field_in(columns.SEWER_TABLES[table])
+        name = entry.field_in(sewer_columns.SEWER_TABLES[table])
         if name == "inflow" and has_given_flows:
             raw_case.findings.fault(
                 entry.where, "the flows come from a run; --set pipes.ID.flow changes one"
