@@ -291,6 +291,14 @@ def test_constant_inflows_also_meet_the_backwater_of_an_outfall(read):
     assert [pipe.own_diameter for pipe in case.pipes] == [None, None, 0.5, 0.5]
 
 
+def test_backwater_is_named_where_only_smaller_pipes_would_fit(read):
+    shallow = {"limits.max_depth": 1.5, "limits.min_cover": 1, "nodes.Out.ground_m": 9}
+    assert solve(read(settings=shallow), run_swmm=False).verified
+    result = solve(read(("Out 5 FREE", "Out 5 FIXED 7.9"), settings=shallow))
+    assert result.status == "infeasible"
+    assert "water backs up into conduits '3', '4'" in result.reason
+
+
 def test_a_time_limit_ends_a_run_with_its_cause(read):
     centuries = ("END_DATE 01/01/2020", "END_DATE 01/01/2400")
     result = solve(read(centuries, swmm_time_limit=0.01))

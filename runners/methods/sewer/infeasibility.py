@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import isclose
 
+from pipeopt.data.errors import named
 from pipeopt.data.network.sewer import SewerCase
 from pipeopt.models.ranges import SLACK
 from pipeopt.models.sewer.problem.depth_bounds import DepthBounds, Overshoot
@@ -36,13 +37,29 @@ def diagnose(case: SewerCase, sizes: str, budget: Budget) -> list[str]:
         for each in worst.values()
     ]
     if causes:
-        return causes + _steep_for_small_flows(problem, depth_bounds)
+        return (
+            _too_large_under_backwater(case)
+            + causes
+            + _steep_for_small_flows(problem, depth_bounds)
+        )
     priced = problem.pipe_cost.deepest
     return [
         f"pipe {pipe!r} must lie below {level.show(priced, 'g')}, where costs.csv has no price"
         for pipe, fits in depth_bounds.fits.items()
         if pipe in problem.new_pipes
         and all(problem.priced_depth(fit.start, fit.end) > priced + SLACK for fit in fits)
+    ]
+
+
+def _too_large_under_backwater(case: SewerCase) -> list[str]:
+    """Blames the sizes that conduits of a SWMM model keep, if smaller ones would leave a design."""
+    backed_up = [pipe.id for pipe in case.pipes if pipe.own_diameter]
+    pipes = tuple(replace(pipe, own_diameter=None) for pipe in case.pipes)
+    if not backed_up or DepthBounds.of(SewerProblem.of(replace(case, pipes=pipes))).is_infeasible:
+        return []
+    return [
+        f"only smaller pipes would fit, but water backs up into {named('conduit', backed_up)}, "
+        "where a smaller pipe may flood; relax a limit, or leave a conduit as it is with --keep"
     ]
 
 
