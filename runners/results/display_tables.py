@@ -71,8 +71,8 @@ def verdict(result: ResultData) -> list[str]:
     if result.gap is not None:
         parts.append(f"gap {percent(result.gap)}")
     parts += ["verified"] if result.verified else []
-    lines = [", ".join([*parts, f"{result.seconds:.2f} s"])]
-    lines += _run_lines(result) + _swmm_lines(result) + _solver_lines(result)
+    lines = [", ".join([*parts, f"{result.seconds:.2f} s", *_solver_figures(result)])]
+    lines += _run_lines(result) + _swmm_lines(result)
     if result.design and result.costs and (result.design.lifts or result.costs.get("energy")):
         pipes, pumps, energy = map(money, result.costs.values())
         lines.append(
@@ -90,11 +90,11 @@ def row_status(row: Mapping[str, Any]) -> str:
     return BOUND_ONLY if is_bound_only(row.get("meaning"), row.get("bound")) else row["status"]
 
 
-def _solver_lines(result: ResultData) -> list[str]:
+def _solver_figures(result: ResultData) -> list[str]:
     parts = [] if result.lp_bound is None else [f"LP bound {money(result.lp_bound)}"]
     if result.branch_and_bound_nodes is not None:
         parts.append(counted(result.branch_and_bound_nodes, "branch-and-bound node"))
-    return [", ".join(parts)] if parts else []
+    return parts
 
 
 def _run_lines(result: ResultData) -> list[str]:
