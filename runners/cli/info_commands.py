@@ -159,13 +159,15 @@ def bench(
         typer.Option(
             metavar="DIR",
             envvar="PIPEOPT_EXTERNAL_DATA",
-            help="The folder that has each public case in benchmarks/NAME, and each "
-            "utility model in files/utility.",
+            help="The folder that has each public case in benchmarks/NAME, each "
+            "utility model in files/utility, and each SWMM model in files/swmm/real.",
         ),
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Save the designed utility models in this folder."),
+        typer.Option(
+            metavar="DIR", help="Save the designed EPANET and SWMM models in this folder."
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
