@@ -14,6 +14,7 @@ from typing import Any
 
 from pipeopt.data.errors import Findings, InputError, named
 from pipeopt.data.examples.fingerprint import Fingerprint
+from pipeopt.data.files.atomic_write import csv_bytes
 from pipeopt.data.files.scratch import scratch_folder
 from pipeopt.data.files.workbook import is_workbook
 from pipeopt.data.formats.epanet.read import is_epanet
@@ -183,12 +184,7 @@ class StandardBenchmark:
 
 
 def _csv(records: Iterable[Mapping[str, object]]) -> bytes:
-    """A table without its empty columns. No ID of a benchmark needs quotes."""
+    """A table without its empty columns."""
     rows = list(records)
     header = [name for name in rows[0] if any(row[name] is not None for row in rows)]
-    lines = [header, *([_text(row[name]) for name in header] for row in rows)]
-    return "".join(",".join(line) + "\n" for line in lines).encode()
-
-
-def _text(cell: object) -> str:
-    return "" if cell is None else f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+    return csv_bytes(header, ([row[name] for name in header] for row in rows))

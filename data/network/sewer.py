@@ -208,14 +208,16 @@ class SewerCase(Case):
     @cached_property
     def flows(self) -> dict[str, float]:
         """Each pipe's final design flow. Storm flows are those of an assumed velocity."""
-        final = self.flows_with(assumed_travel_time).final
-        return {pipe.id: final[pipe.id] for pipe in self.pipes}
+        return {pipe.id: self._assumed_flows.final[pipe.id] for pipe in self.pipes}
 
     @cached_property
     def initial_flows(self) -> dict[str, float]:
         """The flow at which each pipe must reach its minimum velocity and shear stress."""
-        initial = self.flows_with(assumed_travel_time).initial
-        return {pipe.id: initial[pipe.id] for pipe in self.pipes}
+        return {pipe.id: self._assumed_flows.initial[pipe.id] for pipe in self.pipes}
+
+    @cached_property
+    def _assumed_flows(self) -> Flows:
+        return self.flows_with(assumed_travel_time)
 
     def flows_with(self, travel_time: TravelTime) -> Flows:
         return built_up_flows(

@@ -17,6 +17,7 @@ from pipeopt.runners.kinds import KINDS
 from pipeopt.runners.results.result import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ too.
+MARKERS = "osD^vPX"
 OVERLAYS = (
     ("#D55E00", (0, (5, 2))),
     ("#009E73", (0, (1, 1.2))),

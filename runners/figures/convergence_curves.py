@@ -13,7 +13,15 @@ from matplotlib.typing import LineStyleType
 
 from pipeopt.data import InputError
 from pipeopt.runners.experiments.sweep.outcomes import Labels, grouped, outcomes_of
-from pipeopt.runners.figures.canvas import BLUE, GROUND, OVERLAYS, WATER, drawing, shortened
+from pipeopt.runners.figures.canvas import (
+    BLUE,
+    GROUND,
+    MARKERS,
+    OVERLAYS,
+    WATER,
+    drawing,
+    shortened,
+)
 from pipeopt.runners.figures.charts import cost_axis
 from pipeopt.runners.results.display_tables import money
 from pipeopt.runners.results.result import Result
@@ -23,7 +31,6 @@ from pipeopt.runners.solvers.history import HistoryRow
 
 MAX_PANELS = 12
 _COLOURS = (BLUE, *(colour for colour, _ in OVERLAYS[:4]), "black", WATER, GROUND)
-_MARKERS = "osD^vPX"
 _LINES: dict[str, LineStyleType] = {"cost": "solid", "bound": "dashed"}
 _LOG_SPAN = 30
 """Times that differ by more than this factor get a logarithmic axis."""
@@ -51,7 +58,7 @@ def convergence(results: Result | Sequence[Result] | pd.DataFrame) -> Figure:
     if not panels:
         raise InputError("none of these runs has a cost or a bound to draw")
     names = dict.fromkeys(name for _, runs in panels for name in runs)
-    styles = dict(zip(names, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+    styles = dict(zip(names, zip(cycle(_COLOURS), cycle(MARKERS)), strict=False))
     shown, columns = panels[:MAX_PANELS], 1 if len(panels) == 1 else 2
     rows = ceil(len(shown) / columns)
     with drawing(5 + 3.5 * columns, 1 + 3.6 * rows + 0.25 * len(names) / 2) as figure:

@@ -10,11 +10,10 @@ from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 from pipeopt.data import InputError
 from pipeopt.data.errors import counted
 from pipeopt.runners.experiments.sweep import profiles
-from pipeopt.runners.figures.canvas import OVERLAYS, drawing, shortened
+from pipeopt.runners.figures.canvas import MARKERS, OVERLAYS, drawing, shortened
 
 _STYLES = (("black", "solid"), *OVERLAYS)
-_MARKERS = "osD^vPX"
-_MAX_CURVES = len(_STYLES) * len(_MARKERS)
+_MAX_CURVES = len(_STYLES) * len(MARKERS)
 """There is one more marker than there are styles, so this many curves all look different."""
 
 
@@ -66,7 +65,7 @@ def _ratio_axis(axes: Axes, by: profiles.Measure, largest: float) -> float:
 
 def _curves(axes: Axes, panel: pd.DataFrame, end: float) -> None:
     curves = panel.groupby("method", sort=False)
-    for (name, curve), (colour, dashes), marker in zip(curves, cycle(_STYLES), cycle(_MARKERS)):
+    for (name, curve), (colour, dashes), marker in zip(curves, cycle(_STYLES), cycle(MARKERS)):
         axes.step(
             [*curve["ratio"], end],
             [*curve["fraction"], curve["fraction"].iloc[-1]],

@@ -1,6 +1,6 @@
 """A verified sewer design as a SWMM model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from pipeopt.data.formats.inp_output import InpOutput
 from pipeopt.data.formats.swmm.designed_model import designed_model
@@ -16,16 +16,17 @@ def swmm_model(
     """The user's own model with the design in it, if the case came from one."""
     case = result.case
     assert isinstance(case, SewerCase)
-    designed = {pipe["id"]: pipe["segments"] for pipe in result.to_dict()["pipes"]}
+    rows = result.to_dict()["pipes"]
+    designed = {row["id"]: row["segments"] for row in rows}
     if case.original is None:
-        designed |= _existing_pipes(case, result)
+        designed |= _existing_pipes(case, rows)
     return designed_model(case, designed, dynamic_wave, taken)
 
 
-def _existing_pipes(case: SewerCase, result: Result) -> dict[str, list[Row]]:
+def _existing_pipes(case: SewerCase, rows: Sequence[Row]) -> dict[str, list[Row]]:
     """Each existing pipe as one segment, since a new model must contain these pipes too."""
     segments = {}
-    for pipe, row in zip(case.pipes, result.to_dict()["pipes"], strict=True):
+    for pipe, row in zip(case.pipes, rows, strict=True):
         if pipe.exists:
             channel = Channel(case.friction(pipe), row["diameter_m"], row["flow_m3s"])
             segments[pipe.id] = [row | {"manning_n": channel.manning_n(row["fill"])}]
